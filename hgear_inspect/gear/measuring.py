@@ -55,4 +55,6 @@ class UncertaintySettings(Settings):
     """Standard uncertainty of a sensor's pose, as a flank position common to all teeth."""
     datum_axis_um: float = Field(default=0.0, ge=0)
     """Standard uncertainty of the datum axis's position at a helix, in each direction."""
+    timing_um: float = Field(default=0.0, ge=0)
+    """Standard uncertainty of a scanned position, from a profile's time while the gear turns."""
     coverage_factor: float = Field(default=2.0, ge=1, le=4)

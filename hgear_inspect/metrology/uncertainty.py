@@ -73,6 +73,8 @@ def position_budget(recipe: Recipe, standard_error_um: float | None = None) -> B
         terms.append(Term("form", stated.form_limit_um / math.sqrt(3)))
     else:
         terms.append(Term("scan scatter", standard_error_um, _arc_per_deviation(recipe)))
+        if stated.timing_um:
+            terms.append(Term("timing", stated.timing_um))
     return Budget(tuple(terms), stated.coverage_factor)
 
 
@@ -128,7 +130,7 @@ def apex_budgets(
     chord = 2 * math.sin(math.pi / recipe.gear.teeth)
     averaged = tuple(
         term
-        if term.source == "probing"  # the same on all teeth
+        if term.source in ("probing", "timing")  # may be the same on all teeth
         else replace(term, sensitivity=term.sensitivity / math.sqrt(recipe.gear.teeth))
         for term in one_tooth.terms
     )
