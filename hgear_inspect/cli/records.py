@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for command in (show, again):
         which = command.add_mutually_exclusive_group(required=True)
         which.add_argument("record", nargs="?", type=int, metavar="RECORD", help="as listed")
-        which.add_argument("--part-id", help="this part's newest record")
+        which.add_argument("--part-id", help="this part's last inspection, as last re-evaluated")
         command.add_argument("--out", metavar="DIR", help="write result, report and DFQ")
     again.add_argument("--recipe", metavar="RECIPE.yaml", help="default: the stored recipe")
     again.add_argument("--save", action="store_true", help="add the new result to the archive")

@@ -193,10 +193,26 @@ class Archive:
         raise InputError(f"{self.path}: there is no record {record_id}")
 
     def newest(self, part_id: str) -> Record:
-        """The latest record of a part."""
-        for record in self.records(part_id=part_id, last=1):
-            return record
-        raise InputError(f"{self.path}: there is no record of the part {part_id!r}")
+        """What holds for a part: its last inspection, as last re-evaluated.
+
+        A second look at an older inspection never displaces it; a replay counts only if there is
+        no inspection.
+        """
+        records = self.records(part_id=part_id)
+        if not records:
+            raise InputError(f"{self.path}: there is no record of the part {part_id!r}")
+        # The bag of a run that broke off may be evaluated much later, and is as old as that run.
+        began = {record.run_id: record.id for record in reversed(records) if record.run_id}
+        last = max(
+            records,
+            key=lambda record: (
+                record.kind in ("measured", "broken_off"),
+                record.kind == "replay",
+                began.get(record.run_id, record.id),
+                record.id,
+            ),
+        )
+        return next((record for record in reversed(records) if record.reevaluates == last.id), last)
 
     def characteristics(self, record_id: int) -> list[Characteristic]:
         rows = self._query(

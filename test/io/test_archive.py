@@ -95,11 +95,38 @@ def test_filters(path):
         assert ids(kinds=["measured"]) == [1, 2]
         assert ids(since=soon) == []
         assert ids(until=soon) == [1, 2, 3]
-        assert archive.newest("A-1").id == 3
         with pytest.raises(InputError, match="no record 4"):
             archive.result(4)
         with pytest.raises(InputError, match="no record of the part 'B'"):
             archive.newest("B")
+
+
+FIRST, SECOND = {"run_id": "a"}, {"run_id": "b"}
+BROKEN, REPLAY = {"error": "stall"}, {"replays": {}}
+
+
+@pytest.mark.parametrize(
+    ("history", "holds"),
+    [
+        ([{}, {}, 1], 2),
+        ([{}, {}, 2, 2, 1], 4),
+        ([{}, BROKEN, 1], 2),
+        ([{}, {}, REPLAY, 3], 2),
+        ([FIRST, SECOND, FIRST], 2),
+        ([FIRST | BROKEN, SECOND, FIRST], 2),
+        ([FIRST | BROKEN, FIRST], 2),
+        ([REPLAY, REPLAY, 2, 1], 3),
+    ],
+)
+def test_a_part_is_known_by_its_last_inspection(path, history, holds):
+    """A number in the history is a re-evaluation of that record."""
+    with Archive(path) as archive:
+        for step in history:
+            if isinstance(step, int):
+                archive.add(make_result(), None, reevaluates=step)
+            else:
+                archive.add(make_result() | step, None)
+        assert archive.newest("A-1").id == holds
 
 
 def test_only_a_whole_first_measurement_counts_as_one(path):
