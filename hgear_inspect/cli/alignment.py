@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.errors import InputError
+from hgear_inspect.flanks import FlankMap, Touches, measure_points
 from hgear_inspect.flanks.datum import Datum, thermal_scale, with_uncertainty
 from hgear_inspect.gear import Recipe
 from hgear_inspect.io.clouds import read_cloud
@@ -38,6 +39,18 @@ class Alignment:
 
     def stylus_diameter_mm(self, stated_mm: float) -> float:
         return stated_mm / self.datum.scale
+
+    def measure(
+        self, file: str, *, unit: str, stylus_diameter_mm: float
+    ) -> tuple[FlankMap | None, Touches | None]:
+        """A cloud file as a scan or, if it is sparse, as touches; the other one is None."""
+        points = self.to_gear(read_cloud(file, unit=unit))
+        stylus_mm = self.stylus_diameter_mm(stylus_diameter_mm)
+        try:
+            data = measure_points(points, self.recipe, stylus_diameter_mm=stylus_mm)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+        return (data, None) if isinstance(data, FlankMap) else (None, data)
 
 
 def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:

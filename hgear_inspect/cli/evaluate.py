@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 from hgear_inspect.cli.alignment import add_alignment_arguments, read_alignment
 from hgear_inspect.cli.summary import print_result
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks import FlankMap, Touches, measure_points
+from hgear_inspect.flanks import FlankMap, Touches
 from hgear_inspect.gear import Recipe, load_recipe
 from hgear_inspect.io.bags import is_bag, measure_bag
-from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.io.results import write_outputs
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.metrology.verdict import EXIT_STATUS
@@ -79,13 +78,9 @@ def _from_points(args: argparse.Namespace, recipe: Recipe | None) -> _Inspection
         raise InputError("points need a recipe: give --recipe RECIPE.yaml")
     args.unit = args.unit or "mm"
     alignment = read_alignment(args, recipe)
-    points = alignment.to_gear(read_cloud(args.file, unit=args.unit))
-    stylus_mm = alignment.stylus_diameter_mm(args.stylus_diameter_mm or 0.0)
-    try:
-        data = measure_points(points, alignment.recipe, stylus_diameter_mm=stylus_mm)
-    except InputError as error:
-        raise InputError(f"{args.file}: {error}") from None
-    flank_map, touches = (data, None) if isinstance(data, FlankMap) else (None, data)
+    flank_map, touches = alignment.measure(
+        args.file, unit=args.unit, stylus_diameter_mm=args.stylus_diameter_mm or 0.0
+    )
     result = evaluate(
         alignment.recipe,
         flank_map=flank_map,

@@ -8,12 +8,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from hgear_inspect.cli.alignment import Alignment
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks import FlankMap, measure_points
+from hgear_inspect.flanks import FlankMap
+from hgear_inspect.flanks.datum import Datum
 from hgear_inspect.gear import Recipe, load_recipe
 from hgear_inspect.gear.settings import validate
 from hgear_inspect.io.archive import Archive
-from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.io.results import read_flank_map, read_result
 from hgear_inspect.metrology.te import Part
 
@@ -96,14 +97,17 @@ class PartReader:
                 f"{source}: its recipe names datum surfaces; run `evaluate` with --datum or "
                 "--aligned and --out DIR first, and give that folder here"
             )
-        points = read_cloud(source, unit=self._args.unit)
-        try:
-            data = measure_points(points, recipe, stylus_diameter_mm=self._args.stylus_diameter_mm)
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
-        if not isinstance(data, FlankMap):
+        if recipe.datum.temperature_required:
+            raise InputError(
+                f"{source}: its recipe sets datum.temperature_required; run `evaluate` with "
+                "--temperature-c and --out DIR first, and give that folder here"
+            )
+        flank_map, _ = Alignment(recipe, Datum.as_clamped(recipe)).measure(
+            source, unit=self._args.unit, stylus_diameter_mm=self._args.stylus_diameter_mm
+        )
+        if flank_map is None:
             raise InputError(f"{source}: transmission error needs scanned flanks, not touches")
-        return Part(source, data, recipe)
+        return Part(source, flank_map, recipe)
 
 
 def print_lines(lines: Iterable[str], result: dict[str, Any]) -> None:

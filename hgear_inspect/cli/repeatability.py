@@ -13,11 +13,9 @@ from typing import Any
 
 from hgear_inspect.cli.alignment import add_alignment_arguments, read_alignment
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks import FlankMap, measure_points
 from hgear_inspect.gear import Recipe, load_recipe
 from hgear_inspect.gear.yaml_input import load_yaml
 from hgear_inspect.io.archive import Archive
-from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.io.results import read_result
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.metrology.repeatability import LEAST_INDEX, study_repeatability, values_of
@@ -149,15 +147,12 @@ def _evaluate(file: str, recipe: Recipe, args: argparse.Namespace) -> Result:
     if args.own_datum:
         args = argparse.Namespace(**vars(args) | {"datum": file})
     alignment = read_alignment(args, recipe)
-    points = alignment.to_gear(read_cloud(file, unit=args.unit))
-    stylus_mm = alignment.stylus_diameter_mm(args.stylus_diameter_mm)
-    try:
-        data = measure_points(points, alignment.recipe, stylus_diameter_mm=stylus_mm)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    if isinstance(data, FlankMap):
-        return evaluate(alignment.recipe, flank_map=data, extra=alignment.findings)
-    return evaluate(alignment.recipe, touches=data, extra=alignment.findings)
+    flank_map, touches = alignment.measure(
+        file, unit=args.unit, stylus_diameter_mm=args.stylus_diameter_mm
+    )
+    return evaluate(
+        alignment.recipe, flank_map=flank_map, touches=touches, extra=alignment.findings
+    )
 
 
 def _from_archive(args: argparse.Namespace) -> Iterator[tuple[str, Result]]:

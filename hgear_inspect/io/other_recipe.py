@@ -7,20 +7,42 @@ from hgear_inspect.gear import Recipe
 
 __all__ = ["apply_other_recipe"]
 
+_DATUM_DEFINITION = ("journals", "end_faces", "expansion_per_K")
+_DATUM_LIMITS = ("max_clamping_mm", "max_residual_um", "max_uncertainty_um")
 
-def apply_other_recipe(recorded: Recipe, other: Recipe | None) -> Recipe:
-    """`other`, but never with less uncertainty than was recorded; `recorded` if there is none."""
+
+def apply_other_recipe(
+    recorded: Recipe, other: Recipe | None, *, temperature_c: float | None = None
+) -> Recipe:
+    """`other`, but never with less uncertainty than was recorded; `recorded` if there is none.
+
+    `temperature_c` is the part's as it was recorded, if it was.
+    """
     if other is None:
         return recorded
-    for key in ("journals", "end_faces", "expansion_per_K"):
-        if getattr(other.datum, key) != getattr(recorded.datum, key):
-            raise InputError(f"datum.{key} differs from the recipe that the part was measured by")
-    # The recorded budget includes the calibration and the datum, which no recipe can undo.
-    budget = {
-        key: max(value, getattr(other.uncertainty, key))
-        for key, value in recorded.uncertainty.model_dump(exclude_unset=True).items()
-        if key.endswith("_um")
+    _require_datum_holds(recorded, other, temperature_c)
+    # Defaults count too: the budget describes the measurement, which no recipe can improve.
+    floors = {
+        key: value for key, value in recorded.uncertainty if value > getattr(other.uncertainty, key)
     }
-    if not budget:
+    if not floors:
         return other
-    return other.model_copy(update={"uncertainty": other.uncertainty.model_copy(update=budget)})
+    return other.model_copy(update={"uncertainty": other.uncertainty.model_copy(update=floors)})
+
+
+def _require_datum_holds(recorded: Recipe, other: Recipe, temperature_c: float | None) -> None:
+    was, wanted = recorded.datum, other.datum
+    for key in _DATUM_DEFINITION:
+        if getattr(wanted, key) != getattr(was, key):
+            raise InputError(f"datum.{key} differs from the recipe that the part was measured by")
+    for key in _DATUM_LIMITS:
+        if was.has_surfaces and getattr(wanted, key) < getattr(was, key):
+            raise InputError(
+                f"datum.{key} is tighter than in the recipe that the part was measured by "
+                f"({getattr(was, key):g}), and the datum is not fitted again"
+            )
+    # A recorded recipe that required a temperature has had one.
+    if wanted.temperature_required and not was.temperature_required and temperature_c is None:
+        raise InputError(
+            "the recipe sets datum.temperature_required, but the part was measured without one"
+        )

@@ -9,7 +9,7 @@ from hgear_inspect.gear import Recipe
 from hgear_inspect.io.archive import Archive
 from hgear_inspect.io.other_recipe import apply_other_recipe
 from hgear_inspect.metrology.evaluation import evaluate
-from hgear_inspect.metrology.findings import Findings
+from hgear_inspect.metrology.findings import Findings, lookup
 
 __all__ = ["reevaluate"]
 
@@ -31,7 +31,8 @@ def reevaluate(
     recipe = recipe or archive.recipe(record_id)
     if recipe is None or measured_with is None or (flank_map is None and touches is None):
         raise InputError(f"record {measured_in} holds no measurement")
-    recipe = apply_other_recipe(measured_with, recipe)
+    temperature_c = lookup(earlier, "datum.temperature_c")
+    recipe = apply_other_recipe(measured_with, recipe, temperature_c=temperature_c)
 
     extra = Findings({key: earlier[key] for key in _TRACEABILITY_KEYS if key in earlier})
     extra.put("reevaluates", {"record": measured_in, "evaluated_at": earlier["evaluated_at"]})

@@ -124,6 +124,13 @@ def test_metres_are_refused_until_named(evaluate, part):
     assert json.loads(out)["symmetry"]["value_um"] == pytest.approx(40, abs=0.01)
 
 
+def test_a_cloud_is_not_paired_without_a_required_temperature(tmp_path, capsys):
+    recipe = tmp_path / "warm.yaml"
+    recipe.write_text(make_recipe(datum={"temperature_required": True}).to_yaml())
+    assert main(["te", "a.ply", "b.ply", "--recipe", str(recipe)]) == 2
+    assert "--temperature-c" in capsys.readouterr().err
+
+
 def test_a_part_id_cannot_steer_the_terminal(evaluate, part):
     _, out, _ = evaluate(*part(symmetry_um=30), "--part-id", "x\x1b[2J\nVerdict: PASS")
     assert "\x1b" not in out

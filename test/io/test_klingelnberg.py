@@ -149,6 +149,11 @@ def test_the_marker_of_undefined_points_is_the_headers(read):
     assert read(text.replace("-2147483.648", "     999.999"), judged()) == read(text, judged())
 
 
+def test_a_recipe_that_requires_a_temperature_is_refused(read):
+    with pytest.raises(InputError, match="temperature_required"):
+        read(TEXT, make_recipe(GEAR, datum={"temperature_required": True}))
+
+
 def test_a_remark_is_only_text(read):
     assert read(TEXT.replace("keine", "Zahn-Nr.: 5 links / 2 Werte fehlen")) == read(TEXT)
 

@@ -130,6 +130,14 @@ def test_what_cannot_be_reevaluated(measured, inspection, archive, tmp_path, run
     assert "gear.teeth differs" in run("reevaluate", "1", "--recipe", "other.yaml", status=2)
 
 
+def test_a_required_temperature_is_looked_up_in_the_record(measured, inspection, archive, run):
+    _, recipe, data = inspection
+    archive.add(measured | {"datum": {}}, recipe, **data)
+    Path("warm.yaml").write_text(make_recipe(GEAR, datum={"temperature_required": True}).to_yaml())
+    run("reevaluate", "1", "--recipe", "warm.yaml")
+    assert "temperature_required" in run("reevaluate", "2", "--recipe", "warm.yaml", status=2)
+
+
 def test_exports_count_each_measurement_once(series, run):
     assert "Wrote 7 records" in run("export", "all.DFQ")
     symmetry = read_dfq_file("all.DFQ").get_part(0).get_characteristics()[1]

@@ -48,6 +48,11 @@ def recipe_for(file: CurveFile, recipe: Recipe | None) -> Recipe:
     if recipe is not None:
         if recipe.gear.kind == "herringbone":
             raise InputError(f"{file.name}: a curve file holds one helix; give a helical recipe")
+        if recipe.datum.temperature_required:
+            raise InputError(
+                f"{file.name}: the recipe sets datum.temperature_required, and no temperature is "
+                "read from a curve file; if the machine compensated, give a recipe without it"
+            )
         for key, value in drawn.items():
             if not math.isclose(value, getattr(recipe.gear, key), abs_tol=1e-3):
                 raise InputError(
