@@ -80,6 +80,22 @@ def test_faults_are_named():
     assert "Cell not ready: no stage" in banner_of(PASSED, not_ready).lines
 
 
+@pytest.mark.parametrize("state", ["ready", "not_ready"])
+@pytest.mark.parametrize(
+    ("origin", "marks"),
+    [
+        ({"simulated": True}, "SIMULATED · "),
+        ({"replays": {}}, "REPLAY · "),
+        ({"replays": {}, "simulated": True}, "REPLAY · SIMULATED · "),
+    ],
+)
+def test_a_pass_that_is_not_the_parts_says_so(origin, marks, state):
+    ended = display.result("a", RECIPE, {"verdict": "pass"} | origin)
+    banner = banner_of(ended, display.status(state=state))
+    assert banner.lines[2].startswith(marks)
+    assert (banner.colour == palette.VERDICT["pass"]) == ("replays" not in origin)
+
+
 def test_a_failed_part_names_its_fault_and_its_tooth(tooth_8_is_off):
     banner = banner_of(display.result("a", RECIPE, tooth_8_is_off), display.status())
     assert banner.headline == "✖ FAIL"

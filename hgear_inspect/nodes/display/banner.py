@@ -16,6 +16,7 @@ from hgear_inspect.nodes.display.watch import Watch
 WIDTH, HEIGHT = 1920, 150
 _DETAIL_X = 1080
 _PROGRESS_STEPS = 50
+_REPLAY = "REPLAY"
 _HEADLINES = {
     "pass": "✔ PASS",
     "fail": "✖ FAIL",
@@ -40,9 +41,13 @@ def choose_banner(watch: Watch, *, cell_alive: bool) -> Banner:
     if result is not None:
         verdict = result.verdict if result.verdict in _HEADLINES else "inconclusive"
         ended = f"{datetime.fromtimestamp(result.stamp.sec):%Y-%m-%d %H:%M:%S}"
-        details = state or " · ".join(filter(None, [_part_kind(watch), ended]))
+        origin = _origin(watch)
+        details = _joined(*origin, state or _joined(_part_kind(watch), ended))
         lines = (result.part_id, result.error or _reason(watch), details)
-        return Banner(_HEADLINES[verdict], palette.VERDICT[verdict], lines)
+        # Green is read from across the hall, and a recording says nothing of the part on the stage.
+        replayed_pass = verdict == "pass" and _REPLAY in origin
+        colour = palette.VERDICT["not_toleranced" if replayed_pass else verdict]
+        return Banner(_HEADLINES[verdict], colour, lines)
     if status.run_id:
         progress = round(_PROGRESS_STEPS * status.progress) / _PROGRESS_STEPS
         lines = (status.part_id, f"{progress:.0%} done", _part_kind(watch))
@@ -74,8 +79,18 @@ def _part_kind(watch: Watch) -> str:
     if part is None:
         return ""
     gear = part.recipe.gear
-    name = part.recipe.name or f"{gear.teeth} teeth, module {gear.normal_module_mm:g}"
-    return f"SIMULATED · {name}" if part.result.get("simulated") else name
+    return part.recipe.name or f"{gear.teeth} teeth, module {gear.normal_module_mm:g}"
+
+
+def _origin(watch: Watch) -> list[str]:
+    """The marks of a result that is not about a real part on the stage."""
+    result = watch.part.result if watch.part else {}
+    marks = {_REPLAY: "replays" in result, "SIMULATED": result.get("simulated")}
+    return [mark for mark, applies in marks.items() if applies]
+
+
+def _joined(*words: str) -> str:
+    return " · ".join(filter(None, words))
 
 
 def _reason(watch: Watch) -> str:
