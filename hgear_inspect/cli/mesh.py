@@ -11,8 +11,15 @@ from typing import Any
 
 from hgear_inspect import mechanics
 from hgear_inspect.errors import InputError
-from hgear_inspect.io.mesh_files import check_output_folder, read_scans, write_prediction
+from hgear_inspect.io.mesh_files import (
+    PREDICTION_FILES,
+    check_output_folder,
+    read_scans,
+    write_prediction,
+)
 from hgear_inspect.io.mesh_tables import notes, summary_tables, title
+from hgear_inspect.io.output_folder import replacing
+from hgear_inspect.io.stored_scans import verdict_warnings
 
 __all__ = ["add_arguments", "run"]
 
@@ -26,23 +33,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    pair = mechanics.load_pair(args.pair)
     if args.out is not None:
         check_output_folder(args.out)
-    progress = _Progress()
+    with replacing(args.out, PREDICTION_FILES, inputs=[args.pair]):
+        prediction = _predict(args.pair)
+        if args.out is not None:
+            write_prediction(args.out, prediction)
+    print(json.dumps(prediction.result) if args.json else format_summary(prediction.result))
+    return 0
+
+
+def _predict(pair_file: str) -> mechanics.Prediction:
+    pair, progress = mechanics.load_pair(pair_file), _Progress()
     try:
-        scans, sources = read_scans(pair, Path(os.path.dirname(args.pair)))
+        scans, sources = read_scans(pair, Path(os.path.dirname(pair_file)))
         prediction = mechanics.predict_mesh(pair, scans, progress=progress)
     except InputError as error:
-        raise InputError(f"{args.pair}: {error}") from None
+        raise InputError(f"{pair_file}: {error}") from None
     finally:
         progress.end_line()
     if sources:
         prediction.result["inspections"] = sources
-    if args.out is not None:
-        write_prediction(args.out, prediction)
-    print(json.dumps(prediction.result) if args.json else format_summary(prediction.result))
-    return 0
+    for role, source in sources.items():
+        prediction.result["warnings"] += verdict_warnings(role, source.get("verdict"))
+    return prediction
 
 
 def format_summary(result: dict[str, Any]) -> str:

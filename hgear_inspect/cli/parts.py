@@ -16,6 +16,7 @@ from hgear_inspect.gear import Recipe, load_recipe
 from hgear_inspect.gear.settings import validate
 from hgear_inspect.io.archive import Archive
 from hgear_inspect.io.results import read_flank_map, read_result
+from hgear_inspect.io.stored_scans import require_completed, verdict_warnings
 from hgear_inspect.metrology.te import Part
 
 PART_HELP = "a cloud file, a folder written by --out, or part:ID or record:N of the archive"
@@ -83,12 +84,10 @@ class PartReader:
             return archive.result(record_id), archive.flank_map(record_id)
 
     def _stored(self, source: str, result: dict[str, Any], flank_map: FlankMap | None) -> Part:
-        if result.get("error"):
-            raise InputError(f"{source}: the inspection broke off: {result['error']}")
+        require_completed(source, result)
         if flank_map is None:
             raise InputError(f"{source}: the inspection holds no scan")
-        if result["verdict"] in ("fail", "inconclusive"):
-            self.warnings.append(f"{source}: its inspection's verdict is {result['verdict']}")
+        self.warnings += verdict_warnings(source, result["verdict"])
         return Part(source, flank_map, validate(Recipe, result.get("recipe"), source=source))
 
     def _from_cloud(self, source: str, recipe: Recipe) -> Part:

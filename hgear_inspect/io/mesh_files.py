@@ -16,7 +16,9 @@ from hgear_inspect.gear import FloatArray
 from hgear_inspect.io.archive import Archive
 from hgear_inspect.io.atomic import write_together
 from hgear_inspect.io.dfq import render_dfq
+from hgear_inspect.io.output_folder import EARLIER
 from hgear_inspect.io.results import read_flank_map, read_result
+from hgear_inspect.io.stored_scans import require_completed
 from hgear_inspect.mechanics.pair_file import ROLES, Inspection, PairFile, Role
 from hgear_inspect.metrology.findings import lookup
 
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from hgear_inspect.mechanics import Prediction
 
 _TABLES = ("long_period", "impact", "spectrum")
+PREDICTION_FILES = ("result.json", "result.dfq", "report.html", *(f"{t}.csv" for t in _TABLES))
 _DFQ_UNITS = {
     "axial_float_um.mean": "µm",
     "recommended_axial_offset_um": "µm",
@@ -59,9 +62,7 @@ def _read_scan(stated: Inspection, folder: Path) -> tuple[FlankMap, dict[str, An
     if path.is_dir() or path.suffix.lower() in (".json", ".npz"):
         if chosen:
             raise InputError(f"{path} is not an archive, so part_id and record do not apply")
-        flank_map = read_flank_map(path)
-        part_id = None if path.suffix.lower() == ".npz" else read_result(path).get("part_id")
-        return flank_map, {"part_id": part_id} if part_id else {}
+        return _read_folder(path)
     if not chosen:
         raise InputError(
             f"{path}: name a folder that --out wrote, or an archive with part_id or record"
@@ -70,20 +71,40 @@ def _read_scan(stated: Inspection, folder: Path) -> tuple[FlankMap, dict[str, An
         record = (
             archive.record(stated.record) if stated.record else archive.newest(stated.part_id or "")
         )
+        require_completed(f"{path}, record {record.id}", archive.result(record.id))
         stored = archive.flank_map(record.id)
     if stored is None:
         raise InputError(f"{path}: record {record.id} holds no scan, and loaded contact needs one")
-    return stored, {"part_id": record.part_id, "record": record.id}
+    return stored, {"part_id": record.part_id, "record": record.id, "verdict": record.verdict}
+
+
+def _read_folder(path: Path) -> tuple[FlankMap, dict[str, Any]]:
+    """A folder, its result or its map. Only a map that was taken out of its folder is unjudged."""
+    judged = path
+    if path.suffix.lower() == ".npz":
+        judged = path.with_name("result.json")
+        if path.name != "flank_map.npz" or not judged.exists():
+            return read_flank_map(path), {}
+    result = read_result(judged)
+    require_completed(str(path), result)
+    source = {key: result[key] for key in ("part_id", "verdict") if result.get(key)}
+    return read_flank_map(path), source
 
 
 def check_output_folder(directory: str | os.PathLike[str]) -> None:
     """A prediction has the file names of an inspection, and must not replace one."""
+    if _holds_inspection(directory, "") or _holds_inspection(directory, EARLIER):
+        raise InputError(
+            f"{directory} holds an inspection, which --out would overwrite; name another"
+        )
+
+
+def _holds_inspection(directory: str | os.PathLike[str], ending: str) -> bool:
     try:
-        read_result(Path(directory, "result.json"))
+        read_result(Path(directory, f"result.json{ending}"))
     except InputError:
-        if not os.path.exists(Path(directory, "flank_map.npz")):
-            return
-    raise InputError(f"{directory} holds an inspection, which --out would overwrite; name another")
+        return os.path.exists(Path(directory, f"flank_map.npz{ending}"))
+    return True
 
 
 def write_prediction(directory: str | os.PathLike[str], prediction: Prediction) -> None:
