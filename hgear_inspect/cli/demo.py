@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from typing import TYPE_CHECKING, Any
 
 from hgear_inspect.cli.following import follow, interruptible, progress_bar, report
+from hgear_inspect.cli.reaching import needing_ros
 from hgear_inspect.errors import InputError
+from hgear_inspect.io.output_folder import make_folder, replacing
 
 if TYPE_CHECKING:
     from hgear_inspect.nodes.config import CellConfig
@@ -33,13 +34,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    with replacing(args.out):
+        return _inspect(args)
+
+
+def _inspect(args: argparse.Namespace) -> int:
     from hgear_inspect.io.archive import Archive
     from hgear_inspect.io.results import write_outputs
-    from hgear_inspect.nodes.private_cell import private_cell
+
+    with needing_ros():
+        from hgear_inspect.nodes.private_cell import private_cell
 
     config = _demo_config((_BAD_PART if args.bad_part else {}) | _parse_faults(args.fault))
     if args.out is not None:
-        _make_folder(args.out)
+        make_folder(args.out)
     with interruptible(), progress_bar() as show, private_cell(config) as cell:
         cell.wait_until_ready(show)
         outcome = follow(cell.client.start("demo-pinion"), show)
@@ -73,11 +81,3 @@ def _parse_faults(pairs: list[str]) -> dict[str, Any]:
         parsed: Any = parse_yaml(f"value: {value}", source=f"--fault {key}")
         faults[key.strip()] = parsed["value"]
     return faults
-
-
-def _make_folder(path: str) -> None:
-    """Before the inspection, so that a wrong path costs no waiting."""
-    try:
-        os.makedirs(path, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot make this folder: {error.strerror}") from error

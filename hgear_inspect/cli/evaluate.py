@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from hgear_inspect.cli.alignment import add_alignment_arguments, read_alignment
+from hgear_inspect.cli.storing import store
 from hgear_inspect.cli.summary import print_result
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap, Touches
 from hgear_inspect.gear import Recipe, load_recipe
 from hgear_inspect.io.bags import is_bag, measure_bag
-from hgear_inspect.io.results import write_outputs
+from hgear_inspect.io.output_folder import replacing
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.metrology.verdict import EXIT_STATUS
 
@@ -37,7 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--recipe", metavar="RECIPE.yaml", help="the gear as drawn; optional for a .mka or a bag"
     )
     parser.add_argument("--json", action="store_true", help="print the result as JSON, and no more")
-    parser.add_argument("--out", metavar="DIR", help="write result.json, report.html, result.dfq")
+    parser.add_argument(
+        "--out",
+        metavar="DIR",
+        help="write result.json, report.html, result.dfq and, of a scan, flank_map.npz",
+    )
     parser.add_argument(
         "--stylus-diameter-mm",
         type=float,
@@ -51,26 +57,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    recipe = None if args.recipe is None else load_recipe(args.recipe)
-    if is_bag(args.file):
-        inspection = _from_bag(args, recipe)
-    elif Path(args.file).suffix.lower() == ".mka":
-        inspection = _from_curve_file(args, recipe)
-    else:
-        inspection = _from_points(args, recipe)
-
-    # Stored first: no verdict is announced that was not saved.
-    result, flank_map, touches = inspection
-    if args.out is not None:
-        write_outputs(args.out, result, flank_map)
-    if args.archive is not None:
-        from hgear_inspect.io.archive import Archive
-
-        with Archive(args.archive) as archive:
-            judged_by = Recipe.model_validate(result["recipe"])
-            archive.add(result, judged_by, flank_map=flank_map, touches=touches)
+    with replacing(args.out, inputs=[args.file, args.recipe, args.datum, args.archive]):
+        inspection = _inspect(args)
+        result = inspection.result
+        add_record = None if args.archive is None else partial(_archive, args.archive, inspection)
+        # Stored first: no verdict is announced that was not saved.
+        store(result, inspection.flank_map, out=args.out, add_record=add_record)
     print_result(result, as_json=args.json)
     return EXIT_STATUS[result["verdict"]]
+
+
+def _inspect(args: argparse.Namespace) -> _Inspection:
+    recipe = None if args.recipe is None else load_recipe(args.recipe)
+    if is_bag(args.file):
+        return _from_bag(args, recipe)
+    if Path(args.file).suffix.lower() == ".mka":
+        return _from_curve_file(args, recipe)
+    return _from_points(args, recipe)
+
+
+def _archive(path: str, inspection: _Inspection) -> int:
+    from hgear_inspect.io.archive import Archive
+
+    result, flank_map, touches = inspection
+    with Archive(path) as archive:
+        judged_by = Recipe.model_validate(result["recipe"])
+        return archive.add(result, judged_by, flank_map=flank_map, touches=touches)
 
 
 def _from_points(args: argparse.Namespace, recipe: Recipe | None) -> _Inspection:

@@ -8,16 +8,19 @@ import math
 import os
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 from hgear_inspect.cli.record_tables import format_records, format_trends
+from hgear_inspect.cli.storing import store
 from hgear_inspect.cli.summary import print_result
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import load_recipe
-from hgear_inspect.io.archive import Archive, Kind, Record
+from hgear_inspect.io.archive import Archive, Kind, Record, default_archive_path
 from hgear_inspect.io.atomic import write_atomically
 from hgear_inspect.io.dfq import render_dfq
 from hgear_inspect.io.exports import render_csv, render_ply
+from hgear_inspect.io.output_folder import replacing
 from hgear_inspect.io.results import write_outputs
 from hgear_inspect.io.trends import trends
 from hgear_inspect.metrology.verdict import EXIT_STATUS
@@ -70,7 +73,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with Archive(args.archive, create=False) as archive:
+    path = default_archive_path() if args.archive is None else args.archive
+    out, recipe = getattr(args, "out", None), getattr(args, "recipe", None)
+    with replacing(out or None, inputs=[path, recipe]), Archive(path, create=False) as archive:
         return args.action(archive, args)
 
 
@@ -158,11 +163,11 @@ def _reevaluate(archive: Archive, args: argparse.Namespace) -> int:
 
     record = _chosen(archive, args)
     result, recipe = reevaluate(archive, record.id, args.recipe and load_recipe(args.recipe))
-    if args.out:
-        write_outputs(args.out, result, archive.flank_map(record.id))
+    add = partial(archive.add, result, recipe, reevaluates=record.reevaluates or record.id)
+    flank_map = archive.flank_map(record.id) if args.out else None
+    saved = store(result, flank_map, out=args.out or None, add_record=add if args.save else None)
     note = f"Record {record.id} said: {record.verdict.replace('_', ' ')}."
-    if args.save:
-        saved = archive.add(result, recipe, reevaluates=record.reevaluates or record.id)
+    if saved is not None:
         note += f" Saved as record {saved}."
     print_result(result, as_json=args.json)
     if not args.json:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
 import sys
 import time
 from collections import deque
@@ -15,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from hgear_inspect.cli.following import follow, interruptible, progress_bar, report
 from hgear_inspect.cli.reaching import HOW_TO_REACH, add_namespace_argument, needing_ros, seconds
 from hgear_inspect.errors import HgearError, InputError
+from hgear_inspect.io.output_folder import make_folder, replacing
 
 if TYPE_CHECKING:
     from hgear_inspect.nodes.client import CellClient, Outcome, RunningInspection
@@ -48,11 +48,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    with replacing(args.out, inputs=[args.recipe]):
+        return _inspect(args)
+
+
+def _inspect(args: argparse.Namespace) -> int:
     if not args.part_id.strip():
         raise InputError("the part id is empty")
     recipe_yaml = "" if args.recipe is None else _recipe_text(args.recipe)
     if args.out is not None:
-        _check_folder(args.out)
+        make_folder(args.out)
     with needing_ros():
         from hgear_inspect.nodes import topics
         from hgear_inspect.nodes.client import CellClient
@@ -84,16 +89,6 @@ def _recipe_text(path: str) -> str:
     from hgear_inspect.gear import load_recipe
 
     return load_recipe(path).to_yaml()
-
-
-def _check_folder(path: str) -> None:
-    """Before the inspection, so that a wrong path moves nothing."""
-    try:
-        os.makedirs(path, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot make this folder: {error.strerror}") from error
-    if not os.access(path, os.W_OK | os.X_OK):
-        raise InputError(f"{path}: cannot write into this folder")
 
 
 def _wait_until_free(client: CellClient, wait_s: float) -> None:

@@ -114,6 +114,13 @@ def test_no_verdict_is_announced_that_could_not_be_saved(evaluate, part):
     assert str(recipe) in err
 
 
+def test_no_file_announces_a_verdict_that_the_archive_refused(evaluate, part, tmp_path):
+    (tmp_path / "junk.db").write_text("no archive")
+    flags = ("--out", tmp_path / "out", "--archive", tmp_path / "junk.db")
+    assert evaluate(*part(symmetry_um=50), *flags)[:2] == (2, "")
+    assert not list((tmp_path / "out").iterdir())
+
+
 def test_metres_are_refused_until_named(evaluate, part):
     file, recipe = part(symmetry_um=50)
     np.save(file, np.load(file) / 1000)

@@ -9,7 +9,7 @@ from aqdefreader import read_dfq_file
 
 from hgear_inspect.cli.main import main
 from hgear_inspect.flanks import build_flank_map, locate_touches
-from hgear_inspect.io.archive import Archive
+from hgear_inspect.io.archive import Archive, ArchiveError
 from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.io.results import read_flank_map, read_result
 from hgear_inspect.metrology.evaluation import evaluate
@@ -27,14 +27,15 @@ def inspection():
     recipe = make_recipe(GEAR, tolerances={"symmetry_um": 50}, uncertainty={"centre_plane_um": 2})
     gear = TrueGear(GEAR)
     deviation = gear.apex_deviation(APEX_UM)
+    tooth, roll = np.arange(GEAR["teeth"]), gear.roll(gear.radius + 1)
+    touched = [
+        gear.flank(helix, side, tooth, roll, z, deviation(helix, side, tooth, roll, z))
+        for helix, z in (("upper", 25), ("lower", -25))
+        for side in ("left", "right")
+    ]
     data = {
         "flank_map": build_flank_map(gear.cloud(deviation, per_flank=1000), recipe),
-        "touches": locate_touches(
-            gear.cloud(deviation, per_flank=2, stylus_diameter_mm=1.5),
-            recipe,
-            stylus_diameter_mm=1.5,
-            rotation_rad=0.0,
-        ),
+        "touches": locate_touches(np.concatenate(touched), recipe, rotation_rad=0.0),
     }
     extra = Findings({"datum": {"temperature_c": 23.0}, "simulated": True}, {}, ["not calibrated"])
     return evaluate(recipe, extra=extra, part_id="P-1", **data), recipe, data
@@ -136,6 +137,15 @@ def test_a_required_temperature_is_looked_up_in_the_record(measured, inspection,
     Path("warm.yaml").write_text(make_recipe(GEAR, datum={"temperature_required": True}).to_yaml())
     run("reevaluate", "1", "--recipe", "warm.yaml")
     assert "temperature_required" in run("reevaluate", "2", "--recipe", "warm.yaml", status=2)
+
+
+def test_no_file_announces_a_reevaluation_that_was_not_saved(measured, monkeypatch, run):
+    def full(*_, **__):
+        raise ArchiveError("the inspection was not saved")
+
+    monkeypatch.setattr(Archive, "add", full)
+    assert "not saved" in run("reevaluate", "1", "--save", "--out", "out", status=2)
+    assert not list(Path("out").iterdir())
 
 
 def test_exports_count_each_measurement_once(series, run):
