@@ -1,4 +1,4 @@
-"""The one place that opens users' files and decodes their text."""
+"""The one place that opens users' files, decodes their text and makes it safe to show."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 
 from hgear_inspect.errors import InputError
 
-__all__ = ["read_text"]
+__all__ = ["printable", "read_text"]
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -117,6 +117,11 @@ def plain_minus_signs(text: str) -> str:
     for sign in "\u2212\u2010\u2011\u2013":
         text = text.replace(sign, "-")
     return text
+
+
+def printable(line: str, replacement: str = "?") -> str:
+    """Without escapes and line breaks, so that a name cannot steer a terminal or forge a line."""
+    return "".join(letter if letter.isprintable() else replacement for letter in line)
 
 
 def format_size(size_bytes: int) -> str:

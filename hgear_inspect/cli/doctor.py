@@ -10,6 +10,7 @@ from dataclasses import asdict
 from hgear_inspect.cli.diagnosis import files, install, running_cell
 from hgear_inspect.cli.diagnosis.checking import Check, Finding, run_isolated
 from hgear_inspect.cli.reaching import add_namespace_argument, seconds
+from hgear_inspect.text import printable
 
 _SCHEMA = "hgear_inspect/doctor/1"
 _PROBLEM_FOUND = 2
@@ -70,5 +71,4 @@ def _lines(check: str, finding: Finding) -> str:
     lines = [head + finding.text]
     if finding.advice:
         lines.append(textwrap.indent(f"-> {finding.advice}", " " * len(head)))
-    # A part id or a device's message must not steer the terminal.
-    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+    return "\n".join(printable(line, " ") for line in lines)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from hgear_inspect import __version__
 from hgear_inspect.errors import HgearError
+from hgear_inspect.text import printable
 
 __all__ = ["COMMANDS", "main"]
 
@@ -47,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = int(args.run(args))
         sys.stdout.flush()
     except HgearError as error:
-        print(f"hgear-inspect: error: {error}", file=sys.stderr)
+        print(f"hgear-inspect: error: {printable(str(error))}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
         return _INTERRUPTED

@@ -20,6 +20,7 @@ from hgear_inspect.io.mesh_files import (
 from hgear_inspect.io.mesh_tables import notes, summary_tables, title
 from hgear_inspect.io.output_folder import replacing
 from hgear_inspect.io.stored_scans import verdict_warnings
+from hgear_inspect.text import printable
 
 __all__ = ["add_arguments", "run"]
 
@@ -66,11 +67,7 @@ def format_summary(result: dict[str, Any]) -> str:
         lines += [f"  {row[0]:<44}" + "".join(f"{cell:>12}" for cell in row[1:]) for row in rows]
         blocks.append([line.rstrip() for line in lines])
     blocks += [[name, *(f"  {line}" for line in lines)] for name, lines in notes(result).items()]
-    # A name must not steer the terminal.
-    return "\n\n".join(
-        "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in block)
-        for block in blocks
-    )
+    return "\n\n".join("\n".join(map(printable, block)) for block in blocks)
 
 
 class _Progress:

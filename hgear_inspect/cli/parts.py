@@ -18,6 +18,7 @@ from hgear_inspect.io.archive import Archive
 from hgear_inspect.io.results import read_flank_map, read_result
 from hgear_inspect.io.stored_scans import require_completed, verdict_warnings
 from hgear_inspect.metrology.te import Part
+from hgear_inspect.text import printable
 
 PART_HELP = "a cloud file, a folder written by --out, or part:ID or record:N of the archive"
 
@@ -113,5 +114,4 @@ def print_lines(lines: Iterable[str], result: dict[str, Any]) -> None:
     """Print a summary, followed by what the result leaves out and warns of."""
     reasons = [f"Not evaluated: {path}: {why}" for path, why in result["not_evaluated"].items()]
     for line in (*lines, *reasons, *(f"Warning: {warning}" for warning in result["warnings"])):
-        # A name must not steer the terminal.
-        print("".join(c if c.isprintable() else "?" for c in line.rstrip()))
+        print(printable(line.rstrip()))

@@ -9,6 +9,7 @@ from typing import Any
 
 from hgear_inspect.io.archive import Record
 from hgear_inspect.metrology.capability import FEWEST_PARTS
+from hgear_inspect.text import printable
 
 __all__ = ["format_records", "format_trends"]
 
@@ -78,11 +79,7 @@ def _bars(values: Sequence[float]) -> str:
 
 
 def _table(heads: list[str], rows: list[list[str]], alignments: str) -> str:
-    # A part id or a recipe's name must not steer the terminal.
-    cells = [
-        ["".join(letter if letter.isprintable() else "?" for letter in cell) for cell in row]
-        for row in [heads, *rows]
-    ]
+    cells = [list(map(printable, row)) for row in [heads, *rows]]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  ".join(

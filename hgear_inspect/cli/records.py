@@ -7,10 +7,10 @@ import json
 import math
 import os
 from collections.abc import Callable
-from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
+from hgear_inspect.cli.dates import end_of, start_of
 from hgear_inspect.cli.record_tables import format_records, format_trends
 from hgear_inspect.cli.storing import store
 from hgear_inspect.cli.summary import print_result
@@ -85,9 +85,9 @@ def _add_filters(parser: argparse.ArgumentParser, *, last: int | None) -> None:
     filters.add_argument("--recipe-name", metavar="NAME", help="as listed")
     filters.add_argument("--verdict", choices=EXIT_STATUS)
     filters.add_argument(
-        "--since", type=_start_of, metavar="DATE", help="2026-03-01 or 2026-03-01T06:00, local time"
+        "--since", type=start_of, metavar="DATE", help="2026-03-01 or 2026-03-01T06:00, local time"
     )
-    filters.add_argument("--until", type=_end_of, metavar="DATE", help="a day is included whole")
+    filters.add_argument("--until", type=end_of, metavar="DATE", help="a day is included whole")
     filters.add_argument(
         "--last",
         type=int,
@@ -95,21 +95,6 @@ def _add_filters(parser: argparse.ArgumentParser, *, last: int | None) -> None:
         metavar="N",
         help=f"the newest N, or 0 for all (default {last or 'all'})",
     )
-
-
-def _start_of(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text).astimezone()
-    except (ValueError, OverflowError):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a date such as 2026-03-01 or 2026-03-01T06:00"
-        ) from None
-
-
-def _end_of(text: str) -> datetime:
-    start = _start_of(text)
-    is_a_day = len(text) <= len("2026-03-01")
-    return (start.replace(tzinfo=None) + timedelta(days=1)).astimezone() if is_a_day else start
 
 
 def _matching(archive: Archive, args: argparse.Namespace, *kinds: Kind) -> list[Record]:

@@ -7,11 +7,11 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from hgear_inspect.cli.alignment import add_alignment_arguments, read_alignment
+from hgear_inspect.cli.dates import start_of
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Recipe, load_recipe
 from hgear_inspect.gear.yaml_input import load_yaml
@@ -20,6 +20,7 @@ from hgear_inspect.io.results import read_result
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.metrology.repeatability import LEAST_INDEX, study_repeatability, values_of
 from hgear_inspect.metrology.verdict import EXIT_STATUS
+from hgear_inspect.text import printable
 
 __all__ = ["add_arguments", "run"]
 
@@ -61,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     archive.add_argument("--part-id", help="study this part's inspections")
     archive.add_argument("--archive", metavar="PATH", help="default: the cell's usual archive")
     archive.add_argument("--last", type=int, metavar="N", help="only the newest N")
-    archive.add_argument("--since", type=datetime.fromisoformat, metavar="DATE", help="ISO 8601")
+    archive.add_argument("--since", type=start_of, metavar="DATE", help="ISO 8601")
     clouds = parser.add_argument_group("from clouds, as for evaluate")
     clouds.add_argument("--recipe", metavar="RECIPE.yaml")
     clouds.add_argument("--stylus-diameter-mm", type=float, default=0.0, metavar="D")
@@ -185,4 +186,4 @@ def _table(study: Result) -> str:
         f"{study['verdict'].upper()}: {study['runs']} runs, {indices} held to "
         f"{study['least_index']:g} or more"
     )
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    return "\n".join(map(printable, lines))

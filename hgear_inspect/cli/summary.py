@@ -6,11 +6,13 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from hgear_inspect.gear import SIDES
+from hgear_inspect.io.reasons import paths_by_reason
 from hgear_inspect.metrology.findings import lookup
+from hgear_inspect.text import printable
 
 __all__ = ["format_summary", "print_result"]
 
-_SIDES = ("left", "right")
 _ISO_COLUMNS = {
     "f_p": "f_p_um",
     "F_p": "F_p_um",
@@ -43,14 +45,13 @@ def format_summary(result: Result) -> str:
         _notes("Not passed", list(_open_checks(result))),
         _verdict(result),
     ]
-    text = "\n\n".join("\n".join(block) for block in blocks if block)
-    # A part id or a reason must not steer the terminal.
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
 
 
 def _heading(result: Result) -> list[str]:
-    gear = result["recipe"]["gear"]
     part = str(result.get("part_id") or "Part").replace("\n", " ")
+    if (gear := lookup(result, "recipe.gear")) is None:
+        return [f"{part}: no recipe"]
     lines = [
         f"{part}: {gear['kind']} gear, {gear['teeth']} teeth, m_n {gear['normal_module_mm']:g} mm"
     ]
@@ -84,7 +85,7 @@ def _apex_rows(result: Result) -> Iterator[Row]:
 
 def _symmetry_rows(result: Result) -> Iterator[Row]:
     for prefix, values in _sources(result):
-        for side in _SIDES:
+        for side in SIDES:
             if found := lookup(values, f"symmetry.{side}"):
                 label = f"{prefix}{side}, tooth {found['worst_tooth']}"
                 yield label, [found["value_um"], found["uncertainty_um"]]
@@ -99,7 +100,7 @@ def _iso_rows(result: Result) -> Iterator[Row]:
 
 
 def _te_rows(result: Result) -> Iterator[Row]:
-    for side in _SIDES:
+    for side in SIDES:
         if found := lookup(result, f"te.{side}"):
             label = ", ".join(filter(None, (side, found.get("mounting"))))
             yield label, [found["f_is_um"], found["F_is_um"]]
@@ -116,20 +117,15 @@ def _table(title: str, columns: list[str], rows: Iterator[Row]) -> list[str]:
 
 
 def _reasons(result: Result) -> list[str]:
-    """One line a reason. What touches cannot show is no news beside a scan."""
-    paths: dict[str, list[str]] = {}
-    for path, reason in result.get("not_evaluated", {}).items():
-        if not path.startswith("probe."):
-            paths.setdefault(reason, []).append(path)
     return [
         f"{first}{f' and {len(others)} more' if others else ''}: {reason}"
-        for reason, (first, *others) in paths.items()
+        for reason, (first, *others) in paths_by_reason(result).items()
     ]
 
 
 def _open_checks(result: Result) -> Iterator[str]:
     for verdict in ("fail", "inconclusive"):
-        for check in (check for check in result["checks"] if check["verdict"] == verdict):
+        for check in (check for check in result.get("checks", ()) if check["verdict"] == verdict):
             if "value" not in check:
                 yield f"{verdict}: {check['path']} was not evaluated"
                 continue

@@ -9,6 +9,7 @@ from typing import Any
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.io.characteristics import Characteristic, characteristics, part_type
+from hgear_inspect.text import printable
 
 __all__ = ["DFQ_LAYOUT_VERSION", "render_dfq"]
 
@@ -45,6 +46,8 @@ def render_dfq(results: Iterable[Mapping[str, Any]]) -> bytes:
                 )
             values[item.path] = item.value
         rows.append((values, _time(result), _closing_lines(result)))
+    if len(part_types) > 1:
+        part_types.discard("")  # An inspection that broke off before it had a recipe fits any file.
     if len(part_types) != 1:
         raise InputError(
             f"a DFQ file holds one recipe, and these records have {len(part_types)}; "
@@ -111,4 +114,4 @@ def _number(value: float) -> str:
 
 def _text(text: str, length: int) -> str:
     """Cut to the field's length, and without line breaks or the format's separators."""
-    return "".join(letter if letter.isprintable() else " " for letter in text).strip()[:length]
+    return printable(text, " ").strip()[:length]

@@ -46,8 +46,8 @@ def replacing(
         return
     aside = {Path(directory, name): Path(directory, name + EARLIER) for name in names}
     taken = {os.path.realpath(file) for file in (*aside, *aside.values())}
-    for source in filter(None, inputs):
-        if os.path.realpath(source) in taken:
+    for source in inputs:
+        if source and os.path.realpath(source) in taken:
             raise InputError(f"{source} is an input, which --out would overwrite; name another")
     _set_aside(Path(directory), aside)
     yield

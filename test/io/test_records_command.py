@@ -12,7 +12,7 @@ from hgear_inspect.flanks import build_flank_map, locate_touches
 from hgear_inspect.io.archive import Archive, ArchiveError
 from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.io.results import read_flank_map, read_result
-from hgear_inspect.metrology.evaluation import evaluate
+from hgear_inspect.metrology.evaluation import RESULT_SCHEMA, evaluate
 from hgear_inspect.metrology.findings import Findings
 from support.clouds import PINION, TrueGear, make_recipe
 from support.records import SYMMETRY, make_result
@@ -146,6 +146,33 @@ def test_no_file_announces_a_reevaluation_that_was_not_saved(measured, monkeypat
     monkeypatch.setattr(Archive, "add", full)
     assert "not saved" in run("reevaluate", "1", "--save", "--out", "out", status=2)
     assert not list(Path("out").iterdir())
+
+
+def test_a_record_without_a_recipe_is_shown_and_exported(series, archive, run):
+    bare = {"schema": RESULT_SCHEMA, "verdict": "inconclusive", "error": "no recipe"}
+    record = archive.add(bare | {"part_id": "B", "run_id": "b"}, None)
+    shown = run("show", str(record), "--out", "out", status=4)
+    assert shown.endswith("Verdict: INCONCLUSIVE: no recipe\n")
+    assert "Wrote 8 records" in run("export", "all.dfq")
+    verdicts = read_dfq_file("all.dfq").get_part(0).get_characteristics()[0]
+    assert verdicts.get_measurements()[-1].value == 2
+
+
+@pytest.mark.parametrize("zone", ["", "T00:00+14:00", "T23:59-12:00"])
+def test_the_ends_of_the_calendar_are_no_limit(series, run, capsys, zone):
+    first, last = f"0001-01-01{zone}", f"9999-12-31{zone}"
+    assert len(run("list", "--json", "--since", first, "--until", last)) == 9
+    assert run("list", "--json", "--since", last) == run("list", "--json", "--until", first) == []
+    assert main(["repeatability", "--part-id", "none", "--since", first]) == 2
+    assert "no inspection of the part" in capsys.readouterr().err
+
+
+def test_a_stored_message_cannot_forge_a_line(archive, run):
+    forged = "x\x1b[2J\nVerdict: PASS"
+    archive.add(make_result(verdict="inconclusive") | {"error": forged, "warnings": [forged]}, None)
+    for printed in (run("show", "1", status=4), run("reevaluate", "1", status=2)):
+        assert "x?[2J?Verdict" in printed
+        assert "\nVerdict: PASS" not in printed
 
 
 def test_exports_count_each_measurement_once(series, run):
