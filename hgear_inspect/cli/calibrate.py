@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import math
 import os
-import signal
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hgear_inspect.cli.following import interruptible
 from hgear_inspect.devices import create_laser, create_probe, create_stage
 from hgear_inspect.devices.simulation import SimulatedCell, default_step_deg
 from hgear_inspect.devices.simulation.artefact import artefact_part, spheres_for
@@ -33,6 +33,8 @@ from hgear_inspect.io.calibration import (
 from hgear_inspect.io.calibration_run import record_artefact
 from hgear_inspect.nodes.config import (
     NOMINAL,
+    POINT_CLOUD,
+    ROS2_CONTROL,
     SIMULATED,
     CellConfig,
     DeviceConfig,
@@ -45,6 +47,7 @@ from hgear_inspect.nodes.simulated_cell import (
     scratch_directory,
     simulation_directory,
 )
+from hgear_inspect.text import printable
 
 __all__ = ["add_arguments", "run"]
 
@@ -126,12 +129,13 @@ def _destination(out: str | None, config: CellConfig | None) -> Path:
 def _measure(config: CellConfig, artefact_file: str | None) -> Recording:
     if config.replay is not None or config.stage is None:
         raise InputError("a cell that replays a bag has no devices to calibrate")
+    _refuse_ros_backends(config)
     if artefact_file is None and not config.is_simulated:
         raise InputError("describe what stands on the table with --artefact")
     gear = load_recipe(config.recipe).gear
     artefact = spheres_for(gear) if artefact_file is None else load_artefact(artefact_file)
     poses = laser_poses(config)
-    with _stopping_on_sigterm(), _on_the_table(config, artefact) as cell_dir:
+    with interruptible(), _on_the_table(config, artefact) as cell_dir:
 
         def settings(device: DeviceConfig, **simulated: str) -> dict[str, Any]:
             own = {"cell_dir": cell_dir, **simulated} if device.backend == SIMULATED else {}
@@ -152,14 +156,14 @@ def _measure(config: CellConfig, artefact_file: str | None) -> Recording:
         )
 
 
-@contextmanager
-def _stopping_on_sigterm() -> Iterator[None]:
-    """Like Ctrl-C, so that the stage stops and the lasers go off."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
+def _refuse_ros_backends(config: CellConfig) -> None:
+    for device in config.devices:
+        if device.backend in (ROS2_CONTROL, POINT_CLOUD):
+            raise InputError(
+                f"the back end {device.backend!r} runs only in a cell's nodes, and calibrate "
+                "drives the devices itself: give a config with a direct driver for that device, "
+                "or fit scans made otherwise with --recording"
+            )
 
 
 @contextmanager
@@ -201,4 +205,4 @@ def _summary(calibration: Calibration, out: Path) -> str:
             f"{stylus.touches} touches, standard uncertainty {stylus.uncertainty_um:.2f} µm"
         )
     lines.append(f"Written to {out}, valid until {calibration.valid_until:%Y-%m-%d %H:%M %Z}")
-    return "\n".join(lines)
+    return "\n".join(map(printable, lines))

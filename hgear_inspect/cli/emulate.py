@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     if target and args.config and target.exists() and target.samefile(args.config):
         raise InputError(f"--write-config would overwrite {args.config}; choose another file")
     ended = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: ended.set())
     with tempfile.TemporaryDirectory(prefix="hgear_inspect-", dir=scratch_directory()) as scratch:
         truth = config.simulation or SimulationConfig()

@@ -76,10 +76,15 @@ class SimulatedCell:
         if {"stage", "probe"} & set(setup.lasers):
             raise InputError("a laser cannot be named 'stage' or 'probe'")
         cell = cls(directory)
-        cell.directory.mkdir(parents=True, exist_ok=True)
-        for pattern in ("*.fault", "*.state"):
-            for path in cell.directory.glob(pattern):
-                path.unlink()
+        try:
+            cell.directory.mkdir(parents=True, exist_ok=True)
+            for pattern in ("*.fault", "*.state"):
+                for path in cell.directory.glob(pattern):
+                    path.unlink()
+        except OSError as error:
+            raise InputError(
+                f"{directory}: cannot be used as the simulation's directory: {error.strerror}"
+            ) from error
         cell.load_part(part)
         cell.write("cell", {"version": _VERSION, "setup": setup.model_dump(mode="json")})
         return cell
