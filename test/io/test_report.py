@@ -76,8 +76,7 @@ def herringbone():
 def test_a_full_report_has_every_part(herringbone):
     result, flank_map, _ = herringbone
     calibration = {"artefact": "mandrel 12", "lasers": {"a": {"residual_um": 0.42}}}
-    mesh = {"recommended_axial_offset_um": -12.34, "load_share": {"upper": 0.61, "lower": 0.39}}
-    html = render_report(result | {"calibration": calibration, "mesh": mesh}, flank_map)
+    html = render_report(result | {"calibration": calibration}, flank_map)
     page = Page(html)
     assert [title for title in page.texts("h2") if title not in ("Warnings", "Not evaluated")] == [
         "Flank deviations, ISO 1328-1",
@@ -88,13 +87,13 @@ def test_a_full_report_has_every_part(herringbone):
         "Pitch and runout",
         "Flank topography",
         "Apex and symmetry",
-        "Shim advice and loaded mesh",
+        "Shim advice",
         "Transmission error",
         "Uncertainty budgets",
         "Traceability",
     ]
     for words in (
-        *("A-17", "mandrel 12", "lasers.a.residual_um 0.42", "−12.3 µm"),
+        *("A-17", "mandrel 12", "lasers.a.residual_um 0.42"),
         *(result["software_version"], result["shim"]["left"]["advice"]),
         "Upper, left: tooth 7, the least even",
     ):

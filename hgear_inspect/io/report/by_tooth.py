@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from hgear_inspect.gear import SIDES
 from hgear_inspect.io.characteristics import characteristics
 from hgear_inspect.io.report.charts import FULL, HALF, Plot
 from hgear_inspect.io.report.labels import flank_name
@@ -13,16 +14,6 @@ from hgear_inspect.io.report.summary import flanks_of
 from hgear_inspect.metrology.findings import lookup
 
 __all__ = ["apex_section", "pitch_section", "shim_section", "transmission_section"]
-
-_SIDES = ("left", "right")
-_MESH_FIGURES = (
-    ("Recommended axial offset", "recommended_axial_offset_um", "µm", 1),
-    ("Mean axial float", "axial_float_um.mean", "µm", 1),
-    ("Load share of the upper helix", "load_share.upper", "", 2),
-    ("Load share of the lower helix", "load_share.lower", "", 2),
-    ("Mean mesh stiffness", "mesh_stiffness_N_per_mm_um.mean", "N/(mm·µm)", 1),
-    ("Greatest contact stress", "max_contact_stress_MPa", "MPa", 0),
-)
 
 
 def pitch_section(result: Result) -> Markup:
@@ -83,11 +74,11 @@ def apex_section(result: Result) -> Markup:
             )
             if (values := lookup(result, f"{path}.f_P_um"))
         ]
-        for side in _SIDES
+        for side in SIDES
     }
     extent = [value for found in series.values() for *_, values in found for value in values]
     apex = []
-    for side in (side for side in _SIDES if series[side]):
+    for side in (side for side in SIDES if series[side]):
         numbers = range(1, len(series[side][0][2]) + 1)
         title = f"{side.capitalize()} flanks: apex deviation, µm"
         plot = _tooth_plot(title, numbers, [*extent, *bounds], width=FULL, height=116)
@@ -96,7 +87,7 @@ def apex_section(result: Result) -> Markup:
             (plot.dots if index else plot.curve)(numbers, values, kind, name)
         apex.append(tag("figure", plot.render()))
     zones = []
-    for side in _SIDES:
+    for side in SIDES:
         if found := lookup(result, f"symmetry.{side}"):
             limit = [tolerances["symmetry_um"]] if tolerances.get("symmetry_um") else []
             numbers = range(1, lookup(result, "recipe.gear.teeth") + 1)
@@ -114,21 +105,16 @@ def shim_section(result: Result) -> Markup:
         [f"{side.capitalize()} flanks loaded", shim["advice"]]
         for side, shim in result.get("shim", {}).items()
     ]
-    loaded = [
-        [words, f"{number(value, decimals)} {unit}"]
-        for words, path, unit, decimals in _MESH_FIGURES
-        if (value := lookup(result, f"mesh.{path}")) is not None
-    ]
     return section(
-        "Shim advice" if not loaded else "Shim advice and loaded mesh",
-        table([], advice + loaded, kind="facts"),
+        "Shim advice",
+        table([], advice, kind="facts"),
         note="Computed from the measured flanks, and no part of the verdict.",
     )
 
 
 def transmission_section(result: Result) -> Markup:
     figures = []
-    sides = {side: found for side in _SIDES if (found := lookup(result, f"te.{side}"))}
+    sides = {side: found for side in SIDES if (found := lookup(result, f"te.{side}"))}
     for side, te in sides.items():
         curves = [("first", te.get("mounting", ""), te["curve"])]
         other = {"floating": "held", "held": "floating"}.get(te.get("mounting"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from hgear_inspect.io.reasons import paths_by_reason
 from hgear_inspect.io.report.markup import Markup, Result, join, number, section, table, tag
 from hgear_inspect.metrology.findings import lookup
 
@@ -14,7 +15,7 @@ __all__ = ["budget_section", "notes_sections", "traceability_section"]
 _SHOWN = {
     *("verdict", "error", "checks", "not_evaluated", "warnings", "recipe", "coverage", "probe"),
     *("iso1328", "iso_class", "runout", "thickness", "asymmetric_pitch"),
-    *("apex", "symmetry", "te", "shim", "mesh"),
+    *("apex", "symmetry", "te", "shim"),
 }
 _BUDGETS = (
     ("Apex, full helix", "apex.left.full_helix.f_P_budget"),
@@ -25,11 +26,7 @@ _BUDGETS = (
 
 
 def notes_sections(result: Result) -> Markup:
-    """What touches cannot show is no news beside a scan, and is left out."""
-    paths: dict[str, list[str]] = {}
-    for path, reason in result.get("not_evaluated", {}).items():
-        if not path.startswith("probe."):
-            paths.setdefault(reason, []).append(path)
+    paths = paths_by_reason(result)
     reasons = [[[tag("div", path) for path in found], reason] for reason, found in paths.items()]
     warnings = [tag("li", warning) for warning in result.get("warnings", [])]
     return join(

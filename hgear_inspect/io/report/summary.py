@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
+from hgear_inspect.gear import SIDES
 from hgear_inspect.io.characteristics import Characteristic, characteristics, part_type
 from hgear_inspect.io.report.labels import (
     MARKS,
@@ -39,7 +40,7 @@ _MOST_LISTED = 6
 def flanks_of(result: Result) -> list[tuple[str, str]]:
     herringbone = lookup(result, "recipe.gear.kind") == "herringbone"
     helices = ("upper", "lower") if herringbone else ("single",)
-    return [(helix, side) for helix in helices for side in ("left", "right")]
+    return [(helix, side) for helix in helices for side in SIDES]
 
 
 def heading(result: Result) -> Markup:
