@@ -32,6 +32,8 @@ def read_npy(path: Path) -> Points:
             npy_format.read_array_header_1_0 if major == 1 else npy_format.read_array_header_2_0
         )
         shape, fortran_order, dtype = read_header(data)
+    except InputError:  # It is a ValueError too, and has its own cause.
+        raise
     except (ValueError, SyntaxError, TypeError, TokenError) as error:
         raise InputError(f"{path}: not an NPY file, or a truncated one: {error}") from None
     if dtype.hasobject:
