@@ -38,7 +38,8 @@ def describe_cell(
     if "evaluators" in chosen:
         nodes += _evaluators(config)
     if "display" in chosen:
-        nodes.append(NodeSpec("visualiser", "visualiser", "display"))
+        parameters = {"timeout_s": config.timeout_s}
+        nodes.append(NodeSpec("visualiser", "visualiser", "display", parameters))
     return nodes
 
 

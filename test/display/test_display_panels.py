@@ -7,6 +7,8 @@ import pytest
 
 from hgear_inspect.flanks import FlankMapBuilder
 from hgear_inspect.metrology.evaluation import assemble_result, evaluate
+from hgear_inspect.nodes.config import load_config
+from hgear_inspect.nodes.description import describe_cell
 from hgear_inspect.nodes.display import palette
 from hgear_inspect.nodes.display.banner import Banner, choose_banner, draw_banner
 from hgear_inspect.nodes.display.charts import draw_charts
@@ -63,6 +65,11 @@ def test_a_part_never_wears_the_pass_or_the_flanks_of_the_one_before(later, head
 def test_a_silent_cell_shows_no_verdict():
     assert banner_of(PASSED, display.status(), cell_alive=False).headline == "NO SIGNAL"
     assert banner_of(PASSED).headline == "NO SIGNAL"
+
+
+def test_the_display_waits_for_the_cell_as_long_as_the_config_says(tmp_path):
+    [visualiser] = describe_cell(load_config(display.small_cell(tmp_path)), groups=["display"])
+    assert visualiser.parameters == {"timeout_s": 30}
 
 
 def test_an_unknown_verdict_is_no_pass():

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from numpy.typing import ArrayLike, NDArray
-from sensor_msgs.msg import Image, PointCloud2, PointField
+from sensor_msgs.msg import Image
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hgear_inspect.gear import FloatArray
+from hgear_inspect.nodes.arrays import point_cloud
 from hgear_inspect.nodes.display.palette import Colour
 from hgear_inspect.nodes.display.placement import DISPLAY_FRAME
 
@@ -57,19 +58,7 @@ def coloured_cloud(points: FloatArray, colours: NDArray[np.uint8]) -> Any:
     rows = np.empty((len(points), len(_CLOUD_FIELDS)), "<f4")
     rows[:, :3] = points
     rows.view("<u4")[:, 3] = colours @ np.array([1 << 16, 1 << 8, 1])
-    return PointCloud2(
-        header=Header(frame_id=DISPLAY_FRAME),
-        height=1,
-        width=len(rows),
-        fields=[
-            PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
-            for index, name in enumerate(_CLOUD_FIELDS)
-        ],
-        point_step=4 * len(_CLOUD_FIELDS),
-        row_step=rows.nbytes,
-        data=array.array("B", rows.tobytes()),
-        is_dense=True,
-    )
+    return point_cloud(Header(frame_id=DISPLAY_FRAME), _CLOUD_FIELDS, rows)
 
 
 def image(pixels: NDArray[np.uint8]) -> Any:
