@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 import time
 from contextlib import suppress
 
 from hgear_inspect.cli.following import interruptible
+from hgear_inspect.cli.reaching import add_namespace_argument
 from hgear_inspect.nodes.config import load_config
 from hgear_inspect.nodes.description import GROUPS
+from hgear_inspect.nodes.discovery import beyond_loopback, discovery_range
+from hgear_inspect.nodes.environment import DISCOVERY_RANGE
 from hgear_inspect.nodes.supervisor import Supervisor
 
 
@@ -17,14 +21,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config", metavar="CELL.yaml", help="the cell's config (default: a simulated cell)"
     )
-    parser.add_argument("--namespace", default="", help="ROS namespace of the cell")
+    add_namespace_argument(parser)
     parser.add_argument(
         "--groups", nargs="+", choices=GROUPS, default=GROUPS, help="the nodes to run on this host"
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    supervisor = Supervisor(load_config(args.config), groups=args.groups, namespace=args.namespace)
+    environment = os.environ | {DISCOVERY_RANGE: discovery_range(os.environ)}
+    supervisor = Supervisor(
+        load_config(args.config),
+        groups=args.groups,
+        namespace=args.namespace,
+        environment=environment,
+    )
+    if exposed := beyond_loopback(environment):
+        print(f"Warning: {exposed}", file=sys.stderr)
     with suppress(KeyboardInterrupt), interruptible(), supervisor:
         print(f"Running {', '.join(supervisor.processes)}. Ctrl-C stops them.", file=sys.stderr)
         while True:

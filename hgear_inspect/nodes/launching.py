@@ -8,6 +8,7 @@ from typing import Any
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.launch_description import LaunchDescription
+from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.utilities import prefix_namespace
@@ -15,7 +16,8 @@ from launch_ros.utilities import prefix_namespace
 from hgear_inspect.errors import InputError
 from hgear_inspect.nodes.config import CellConfig, DeviceConfig, load_config
 from hgear_inspect.nodes.description import NodeSpec, describe_cell, prepare_cell
-from hgear_inspect.nodes.environment import absolute_namespace
+from hgear_inspect.nodes.discovery import beyond_loopback, discovery_range
+from hgear_inspect.nodes.environment import DISCOVERY_RANGE, absolute_namespace
 from hgear_inspect.nodes.robot_model import robot_description
 from hgear_inspect.resources import share_path
 
@@ -32,6 +34,11 @@ def launch_description(groups: Sequence[str], *, rviz: bool = False) -> Any:
         _argument("config", "", "The cell's config file. Empty: the shipped simulated cell."),
         _argument("recipe", "", "Recipe file, in place of the config's."),
         _argument("namespace", "", "Namespace of all the cell's nodes and topics."),
+        _argument(
+            "discovery_range",
+            "",
+            f"LOCALHOST, or SUBNET for several hosts. Empty: ${DISCOVERY_RANGE}, else LOCALHOST.",
+        ),
         *(
             _argument(f"{kind}_backend", "", f"Back end of {what}, in place of the config's.")
             for kind, what in (
@@ -64,6 +71,7 @@ def _nodes(context: Any, groups: Sequence[str]) -> list[Any]:
     namespace = absolute_namespace(
         prefix_namespace(given.get("ros_namespace") or "/", given["namespace"] or None)
     )
+    environment = _environment(given)
     prepare_cell(config, groups=groups, namespace=namespace)
     nodes = [
         Node(
@@ -73,6 +81,7 @@ def _nodes(context: Any, groups: Sequence[str]) -> list[Any]:
             exec_name=spec.name,
             namespace=namespace,
             parameters=[_literal(spec.parameters | _display_parameters(spec, given))],
+            additional_env=environment,
             respawn=True,
             respawn_delay=1.0,
             # A device node may need its whole timeout to bring its device to rest.
@@ -81,8 +90,16 @@ def _nodes(context: Any, groups: Sequence[str]) -> list[Any]:
         for spec in describe_cell(config, groups=groups, namespace=namespace)
     ]
     if "display" in groups:
-        nodes += _viewers(given, config, namespace)
+        nodes += _viewers(given, config, namespace, environment)
     return nodes
+
+
+def _environment(given: dict[str, str]) -> dict[str, str]:
+    """For our nodes alone: those of an including file keep their own range."""
+    own = {DISCOVERY_RANGE: discovery_range(os.environ, given["discovery_range"])}
+    if not given["discovery_range"] and (exposed := beyond_loopback(os.environ | own)):
+        get_logger("hgear_inspect").warning(f"{exposed}; see the argument discovery_range")
+    return own
 
 
 def _display_parameters(spec: NodeSpec, given: dict[str, str]) -> dict[str, float]:
@@ -94,7 +111,9 @@ def _display_parameters(spec: NodeSpec, given: dict[str, str]) -> dict[str, floa
         raise InputError(f"range_um must be a number, not {given['range_um']!r}") from None
 
 
-def _viewers(given: dict[str, str], config: CellConfig, namespace: str) -> list[Any]:
+def _viewers(
+    given: dict[str, str], config: CellConfig, namespace: str, environment: dict[str, str]
+) -> list[Any]:
     def node(package: str, **options: Any) -> Any:
         return Node(
             package=package,
@@ -102,6 +121,7 @@ def _viewers(given: dict[str, str], config: CellConfig, namespace: str) -> list[
             exec_name=package,
             namespace=namespace,
             remappings=_OWN_TRANSFORMS,
+            additional_env=environment,
             **options,
         )
 

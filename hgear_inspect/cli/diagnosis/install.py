@@ -15,6 +15,7 @@ from pathlib import Path
 
 import hgear_inspect
 from hgear_inspect.cli.diagnosis.checking import REINSTALL, Finding, describe
+from hgear_inspect.nodes.discovery import beyond_loopback, discovery_range
 from hgear_inspect.resources import share_path
 
 _PACKAGE = Path(hgear_inspect.__file__).parent
@@ -40,6 +41,10 @@ _OPEN3D_LIBRARIES = {
 _GET_ROS = (
     "with colcon, source /opt/ros/jazzy/setup.bash and the workspace's install/setup.bash; with "
     "pip, use the virtual environment's own Python and source no ROS (docs/install.md)"
+)
+_CONFINE = (
+    "DDS has no login: for a cell on one host, export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST and "
+    "unset any other variable named here; else keep the cell on a network of its own"
 )
 _BUILD_MESSAGES = "build them: `make messages` in a checkout, else `pip install` or `colcon build`"
 # RTPS ports of higher domains pass 65535.
@@ -83,8 +88,10 @@ def check_ros(_: Namespace) -> Iterator[Finding]:
             return
     middleware = import_module("rclpy.utilities").get_rmw_implementation_identifier()
     where = Path(str(import_module("rclpy").__file__)).parent
-    discovery = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") or "LOCALHOST"
+    discovery = discovery_range(os.environ)
     yield Finding("ok", f"{where}, {middleware}, domain {domain}, discovery {discovery}")
+    if exposed := beyond_loopback(os.environ):
+        yield Finding("warning", exposed, _CONFINE)
 
 
 def check_messages(_: Namespace) -> Iterator[Finding]:
