@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Side
+from hgear_inspect.gear.modifications import involute_range_mm
 
 __all__ = ["Lock", "centre_rotation", "find_rotation", "mid_flank_points", "thin_out"]
 
@@ -57,7 +58,7 @@ def mid_flank_points(points_mm: FloatArray, gear: Gear, ball_mm: float) -> Float
     with np.errstate(invalid="ignore", over="ignore"):
         roll = gear.roll_length_mm(np.hypot(points_mm[:, 0], points_mm[:, 1]))
     roll -= ball_mm * math.cos(gear.base_helix_angle_rad)
-    low, high = gear.roll_length_mm([gear.root_form_radius_mm, gear.tip_form_radius_mm])
+    low, high = involute_range_mm(gear)
     off_middle = np.abs(np.abs(points_mm[:, 2]) - gear.mid_face_mm(gear.helices[0]))
     clear = np.abs(roll - (low + high) / 2) < 0.42 * (high - low)
     return points_mm[clear & (off_middle < 0.48 * gear.face_width_mm)]

@@ -16,7 +16,17 @@ from pydantic import Field, model_validator
 
 from hgear_inspect.gear.settings import Settings
 
-__all__ = ["SIDES", "SIDE_SIGN", "FloatArray", "Gear", "Hand", "Helix", "Side", "involute"]
+__all__ = [
+    "CLEARANCE_MODULES",
+    "SIDES",
+    "SIDE_SIGN",
+    "FloatArray",
+    "Gear",
+    "Hand",
+    "Helix",
+    "Side",
+    "involute",
+]
 
 FloatArray = NDArray[np.float64]
 Hand = Literal["left", "right"]
@@ -29,6 +39,8 @@ SIDE_SIGN: dict[Side, int] = {"left": 1, "right": -1}
 
 _ADDENDUM_MODULES = 1.0
 _DEDENDUM_MODULES = 1.25
+CLEARANCE_MODULES = _DEDENDUM_MODULES - _ADDENDUM_MODULES
+"""Between a standard tip and its mate's root."""
 
 
 def involute(angle_rad: Any) -> Any:
@@ -166,7 +178,7 @@ class Gear(Settings):
         Where that rack undercuts, the roll length it reaches is negative, and the undercut meets
         the involute at about half that length.
         """
-        clearance = (_DEDENDUM_MODULES - _ADDENDUM_MODULES) * self.normal_module_mm
+        clearance = CLEARANCE_MODULES * self.normal_module_mm
         depth = self.reference_radius_mm - self.root_radius_mm - clearance
         sine = math.sin(self.transverse_pressure_angle_rad)
         roll = self.reference_radius_mm * sine - depth / sine

@@ -10,8 +10,16 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.gear.geometry import SIDE_SIGN, FloatArray, Gear, Hand, Helix, Side
-from hgear_inspect.gear.meshing import check_alike, check_meshing
+from hgear_inspect.gear.geometry import (
+    CLEARANCE_MODULES,
+    SIDE_SIGN,
+    FloatArray,
+    Gear,
+    Hand,
+    Helix,
+    Side,
+)
+from hgear_inspect.gear.meshing import TOOTH_SYSTEM, check_alike, check_meshing
 from hgear_inspect.gear.modifications import Modifications
 from hgear_inspect.gear.pair import GearPair
 from hgear_inspect.gear.settings import Settings, validate
@@ -19,9 +27,6 @@ from hgear_inspect.gear.settings import Settings, validate
 __all__ = ["Master", "Mounting"]
 
 Mounting = Literal["floating", "held"]
-
-_TOOTH_SYSTEM = {"normal_module_mm", "normal_pressure_angle_deg", "helix_angle_deg"}
-_CLEARANCE_MODULES = 0.25
 
 
 class Master(Settings):
@@ -58,7 +63,7 @@ class Master(Settings):
         check_alike(gear, drawn, mate_name="master")
         pair = GearPair.of(gear, _conjugate(drawn, gear), self.centre_distance_mm)
         root_mm = pair.centre_distance_mm - gear.tip_radius_mm
-        root_mm -= _CLEARANCE_MODULES * gear.normal_module_mm
+        root_mm -= CLEARANCE_MODULES * gear.normal_module_mm
         if self.root_diameter_mm is None and 0 < root_mm < pair.mate.root_radius_mm - 1e-9:
             deepened = pair.mate.model_copy(update={"root_diameter_mm": 2 * root_mm})
             pair = GearPair(gear, deepened, pair.centre_distance_mm)
@@ -83,7 +88,7 @@ class Master(Settings):
         return (1e3 * turn + modified / drawn.base_radius_mm) * mate.base_radius_mm
 
     def _drawn(self, gear: Gear) -> Gear:
-        drawn = gear.model_dump(include=_TOOTH_SYSTEM | {"kind", "face_width_mm", "gap_width_mm"})
+        drawn = gear.model_dump(include={*TOOTH_SYSTEM, "kind", "face_width_mm", "gap_width_mm"})
         drawn["hand"] = {"left": "right", "right": "left", None: None}[gear.hand]
         drawn["stagger_deg"] = -gear.stagger_deg * gear.teeth / self.teeth * (1 - 1e-12)
         drawn |= self.model_dump(include=set(Gear.model_fields), exclude_none=True)
@@ -99,8 +104,8 @@ class Master(Settings):
 
 def _conjugate(drawn: Gear, gear: Gear) -> Gear:
     """A gear of `gear`'s tooth system with the size and mid-flank tooth thickness of `drawn`."""
-    system: dict[str, Any] = gear.model_dump(include=_TOOTH_SYSTEM)
-    if system == drawn.model_dump(include=_TOOTH_SYSTEM):
+    system: dict[str, Any] = gear.model_dump(include={*TOOTH_SYSTEM})
+    if system == drawn.model_dump(include={*TOOTH_SYSTEM}):
         return drawn
     size = {
         "tip_diameter_mm": 2 * drawn.tip_radius_mm,

@@ -1,4 +1,8 @@
-"""Whether two gears can run together on a single-flank tester, and where they touch."""
+"""Whether two gears can roll together at all, and where they touch.
+
+These rules hold for every pair, a master on a single-flank tester included, which may be of a
+slightly different tooth system. `mating` adds those for gears that are to run with each other.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,8 @@ from hgear_inspect.gear.geometry import Gear, Helix, involute
 from hgear_inspect.gear.pair import GearPair
 
 __all__ = [
+    "ROUNDING_MODULES",
+    "TOOTH_SYSTEM",
     "backlash_mm",
     "check_alike",
     "check_meshing",
@@ -17,11 +23,14 @@ __all__ = [
     "contact_roll_mm",
 ]
 
+TOOTH_SYSTEM = ("normal_module_mm", "normal_pressure_angle_deg", "helix_angle_deg")
+"""The keys of a gear that its conjugate mate shares."""
+ROUNDING_MODULES = 0.01
+"""Drawings round shifts and centre distances; this much overlap or play is taken for none."""
+
 _BASE_PITCH_MISMATCH = 0.02
 """A degree of pressure angle makes 0.6 %."""
 _LEAD_MISMATCH_MODULES = 0.05
-_OVERLAP_MODULES = 0.01
-"""Teeth may overlap this much, which lets a rounded centre distance through."""
 
 
 def check_alike(gear: Gear, mate: Gear, *, mate_name: str) -> None:
@@ -56,7 +65,7 @@ def check_meshing(pair: GearPair, *, mate_name: str) -> None:
             raise InputError(f"{cannot}: {whose.format(depth)}")
     overlap = -backlash_mm(pair)
     nearer = distance < GearPair.of(gear, mate).centre_distance_mm - 1e-9
-    if nearer and overlap > _OVERLAP_MODULES * gear.normal_module_mm:
+    if nearer and overlap > ROUNDING_MODULES * gear.normal_module_mm:
         raise InputError(
             f"{cannot}: the teeth are {overlap:.3f} mm too thick for their gaps; check "
             "centre_distance_mm, profile_shift and thickness_allowance_mm"

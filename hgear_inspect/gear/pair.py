@@ -41,6 +41,10 @@ class GearPair:
             angle -= (involute(angle) - target) / math.tan(angle) ** 2
         return cls(gear, mate, (gear.base_radius_mm + mate.base_radius_mm) / math.cos(angle))
 
+    def swapped(self) -> GearPair:
+        """The same pair, with the roll lengths of the mate."""
+        return GearPair(self.mate, self.gear, self.centre_distance_mm)
+
     @property
     def working_pressure_angle_rad(self) -> float:
         base_radii = self.gear.base_radius_mm + self.mate.base_radius_mm
@@ -65,6 +69,9 @@ class GearPair:
 
     @property
     def overlap_ratio(self) -> float:
-        """Of one helix."""
+        """Of one helix, nominal: over the narrower face, chamfers and all.
+
+        `meshing.contact_ratios` counts only the flank that touches.
+        """
         width = min(self.gear.face_width_mm, self.mate.face_width_mm)
         return width * math.tan(self.gear.base_helix_angle_rad) / self.gear.base_pitch_mm

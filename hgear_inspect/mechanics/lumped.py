@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgear_inspect.gear import FloatArray, GearPair
-from hgear_inspect.gear.meshing import backlash_mm
+from hgear_inspect.gear.meshing import ROUNDING_MODULES, backlash_mm
 from hgear_inspect.gear.running import DynamicsSettings
 from hgear_inspect.mechanics.inertia import Inertia, groove_stiffness_N_per_um, reduced_mass_kg
 from hgear_inspect.mechanics.mesh import Mesh
@@ -120,7 +120,7 @@ def backlash_um(pair: GearPair, settings: DynamicsSettings) -> float:
     if settings.backlash_um is not None:
         return settings.backlash_um
     gear = pair.gear
-    if (drawn := backlash_mm(pair)) > 0.01 * gear.normal_module_mm:
+    if (drawn := backlash_mm(pair)) > ROUNDING_MODULES * gear.normal_module_mm:
         return drawn * 1e3
     normal = (0.06 + 0.0005 * pair.centre_distance_mm + 0.03 * gear.normal_module_mm) * 2 / 3
     return normal * 1e3 / math.cos(gear.base_helix_angle_rad)

@@ -11,7 +11,10 @@ from hgear_inspect.gear import FloatArray, GearPair, Helix, Side
 from hgear_inspect.gear.meshing import common_face_mm, contact_roll_mm
 
 _FILTER_PARTS = 30
-"""The Gaussian's σ is this part of the flank each way: noise goes, waviness stays."""
+"""The Gaussian's σ is this part of the flank each way, so short waves go with the noise.
+
+Of n waves across the flank exp(−2 (π n / 30)²) stays: 82 % of three, 58 % of five, 11 % of ten.
+"""
 _EDGE_PART = 0.05
 """Of the flank at each edge. Scans see edges badly, so the fitted surface is continued there."""
 

@@ -11,12 +11,12 @@ import math
 import numpy as np
 
 from hgear_inspect.gear import FloatArray, Gear, involute
+from hgear_inspect.gear.geometry import CLEARANCE_MODULES
 from hgear_inspect.gear.running import Body
 
 _OUTLINE_POINTS = 200
 _SHEAR_FACTOR = 1.2
 """Of a rectangular section."""
-_CLEARANCE_MODULES = 0.25
 
 
 class ToothSection:
@@ -61,7 +61,7 @@ class ToothSection:
         dedendum = r - self.root_radius_mm
         corner = gear.normal_thickness_mm / 2 + dedendum * math.tan(alpha)
         fits = (math.pi * module / 2 - corner) * math.cos(alpha)
-        rounding = max(min(_CLEARANCE_MODULES * module, fits), 0.0) / (1 - math.sin(alpha))
+        rounding = max(min(CLEARANCE_MODULES * module, fits), 0.0) / (1 - math.sin(alpha))
         depth = dedendum - rounding
         centre = corner + rounding * (1 - math.sin(alpha)) / math.cos(alpha)
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.flanks import FlankData, FlankMap
+from hgear_inspect.flanks.fitting import from_design
 from hgear_inspect.flanks.stations import scanned_range_mm
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 from hgear_inspect.metrology.iso1328.bands import (
@@ -230,12 +231,8 @@ class FlankTracer:
         return 4 * coefficients[:, -1] / (self._roll.length_mm * self._face.length_mm)
 
     def _patch(self, index: NDArray[np.intp], along: FloatArray, across: FloatArray) -> Patch:
-        samples = self._samples
-        design = self._recipe.modifications.deviation_um(
-            self._gear, self._helix, self._side, samples.roll_mm[index], samples.z_mm[index]
-        )
-        deviation = samples.deviation_um[index] - design
-        return Patch(samples.tooth_index[index], along, across, deviation, samples.count[index])
+        samples = from_design(self._samples.take(index), self._recipe, self._helix, self._side)
+        return Patch(samples.tooth_index, along, across, samples.deviation_um, samples.count)
 
 
 def _without_holes(columns: Columns, never_longer: float) -> tuple[NDArray[np.bool_], float]:

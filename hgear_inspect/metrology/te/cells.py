@@ -5,12 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import FloatArray, Helix, Side
-
-Grid = NDArray[np.float32]
+from hgear_inspect.metrology.te.kernels import Grid
 
 
 @dataclass(frozen=True)

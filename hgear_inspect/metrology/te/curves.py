@@ -10,7 +10,7 @@ from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.meshing import contact_roll_mm
 from hgear_inspect.metrology.te.contact import STEPS_PER_PITCH, HelixContact
 from hgear_inspect.metrology.te.kernels import Grid
-from hgear_inspect.metrology.te.rolling import Run
+from hgear_inspect.metrology.te.rolling import Run, out_of_contact_um
 
 _MOST_POINTS = 2048
 _FEWEST_POINTS_PER_PITCH = 16
@@ -40,7 +40,7 @@ def pair_curves(contact: HelixContact, zero_um: float) -> dict[str, Any]:
     """Each tooth's own curve against a master, with the tip contact at both ends."""
     teeth, pitch_deg = np.arange(contact.pair.gear.teeth), 360 / contact.pair.gear.teeth
     curves = contact.curves_um(teeth, 0 * teeth).astype(float) - zero_um
-    touching = (curves > -250 * contact.pair.gear.base_pitch_mm).all(axis=0)
+    touching = (curves > -out_of_contact_um(contact.pair)).all(axis=0)
     start, end = np.rint(np.sort(contact.step_at(*_corners(contact)), axis=None)[[0, -1]])
     steps = contact.first_step + np.arange(curves.shape[1])
     near = (curves > curves.max(axis=1).min() - _PAIR_CURVE_DEPTH_UM).any(axis=0)

@@ -18,7 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.gear import Gear, Helix, Side
-from hgear_inspect.metrology.te.cells import Cells, Grid
+from hgear_inspect.metrology.te.cells import Cells
+from hgear_inspect.metrology.te.kernels import Grid
 from hgear_inspect.metrology.te.shapes import ToothShapes, fit_waves
 from hgear_inspect.metrology.te.significance import chance_score, gain, scatter_um, signal_share
 

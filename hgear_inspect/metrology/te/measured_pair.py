@@ -10,18 +10,17 @@ from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import SIDE_SIGN, SIDES, GearPair, Helix, Recipe, Side
 from hgear_inspect.gear.master import Master, Mounting
+from hgear_inspect.gear.mating import differing_tooth_system, stagger_mismatch, staggers_match
 from hgear_inspect.gear.meshing import check_alike, check_meshing
 from hgear_inspect.metrology.findings import Findings
 from hgear_inspect.metrology.te.contact import HelixContact
 from hgear_inspect.metrology.te.readout import read_side
-from hgear_inspect.metrology.te.rolling import stagger_pitches
 from hgear_inspect.metrology.te.single_flank import describe_pair, pair_warnings
 from hgear_inspect.metrology.te.surfaces import Surface, measured_surface
 
 PAIR_SCHEMA = "hgear_inspect/te_pair/1"
 
 _LONGEST_HUNT = 250_000
-_STAGGER_MISMATCH_PITCHES = 0.02
 
 Flanks = dict[Helix, Surface]
 
@@ -82,19 +81,19 @@ def pair_of(gear: Part, mate: Part, centre_distance_mm: float | None) -> GearPai
     """Raises an InputError if the two cannot run together."""
     own, other, master = gear.flank_map.gear, mate.flank_map.gear, gear.recipe.master
     check_alike(own, other, mate_name="mate")
-    for key in ("normal_module_mm", "normal_pressure_angle_deg", "helix_angle_deg"):
-        if not math.isclose(getattr(own, key), getattr(other, key), rel_tol=1e-7):
-            raise InputError(
-                f"the mate cannot mesh with the gear: its {key} is {getattr(other, key)}, "
-                f"and the gear's {getattr(own, key)}"
-            )
+    if key := differing_tooth_system(own, other):
+        raise InputError(
+            f"the mate cannot mesh with the gear: its {key} is {getattr(other, key)}, "
+            f"and the gear's {getattr(own, key)}"
+        )
     if centre_distance_mm is None and master is not None and master.teeth == other.teeth:
         centre_distance_mm = master.centre_distance_mm
     if centre_distance_mm is not None and not math.isfinite(centre_distance_mm):
         raise InputError(f"the centre distance must be a length, not {centre_distance_mm}")
     pair = GearPair.of(own, other, centre_distance_mm)
     check_meshing(pair, mate_name="mate")
-    if abs(mismatch := _stagger_mismatch(pair)) > _STAGGER_MISMATCH_PITCHES:
+    if not staggers_match(pair):
+        mismatch = stagger_mismatch(pair)[1] / own.base_pitch_mm
         raise InputError(
             "the mate cannot mesh with the gear: their stagger_deg leave the upper helices "
             f"{abs(mismatch):.2f} of a pitch out of step"
@@ -113,7 +112,7 @@ def settings_of(gear: Part, mounting: Mounting | None) -> Master:
 
 
 def from_mate(pair: GearPair) -> GearPair:
-    return GearPair(pair.mate, pair.gear, pair.centre_distance_mm)
+    return pair.swapped()
 
 
 def flanks_of(part: Part, pair: GearPair, side: Side) -> Flanks:
@@ -125,7 +124,7 @@ def flanks_of(part: Part, pair: GearPair, side: Side) -> Flanks:
 
 
 def contacts_of(pair: GearPair, side: Side, gear: Flanks, mate: Flanks) -> list[HelixContact]:
-    ahead_um = SIDE_SIGN[side] * 500 * _stagger_mismatch(pair) * pair.gear.base_pitch_mm
+    ahead_um = SIDE_SIGN[side] * 1e3 * stagger_mismatch(pair)[1] / 2  # half on each helix
     contacts = []
     for helix, surface in mate.items():
         turned = surface.deviation_um + (-ahead_um if helix == "lower" else ahead_um)
@@ -142,7 +141,3 @@ def describe_hunt(pair: GearPair) -> dict[str, Any]:
         "hunting_period_teeth": math.lcm(*teeth),
         "distinct_starts": math.gcd(*teeth),
     }
-
-
-def _stagger_mismatch(pair: GearPair) -> float:
-    return stagger_pitches(pair) - round(stagger_pitches(pair))

@@ -11,6 +11,7 @@ import numpy as np
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import SIDE_SIGN, GearPair
 from hgear_inspect.gear.master import Mounting
+from hgear_inspect.gear.mating import stagger_pitches
 from hgear_inspect.metrology.te import kernels
 from hgear_inspect.metrology.te.contact import STEPS_PER_PITCH, HelixContact
 from hgear_inspect.metrology.te.kernels import APART_UM, Grid, Indices
@@ -57,9 +58,9 @@ def meetings(contact: HelixContact, start_index: int) -> tuple[Indices, Indices]
     return cycle % gear.teeth, (first - cycle) % mate_teeth
 
 
-def stagger_pitches(pair: GearPair) -> float:
-    """By how many teeth the upper helices are out of step when the lower ones are in mesh."""
-    return sum(gear.stagger_deg * gear.teeth / 360 for gear in (pair.gear, pair.mate))
+def out_of_contact_um(pair: GearPair) -> float:
+    """A quarter of a base pitch: no flank deviates so far, so a lag this long is a lost contact."""
+    return 1e3 * pair.gear.base_pitch_mm / 4
 
 
 def roll(contacts: Sequence[HelixContact], start_index: int = 0) -> Run:
@@ -87,7 +88,7 @@ def _envelope(contact: HelixContact, start_index: int, refinement: int) -> Grid:
         some = slice(first, first + _PAIRS_AT_ONCE)
         curves = contact.curves_um(gear_tooth[some], mate_tooth[some])
         kernels.raise_envelope(curves, first_steps[some], refinement, envelope)
-    if np.ptp(envelope) > 250 * contact.pair.gear.base_pitch_mm:
+    if np.ptp(envelope) > out_of_contact_um(contact.pair):
         raise InputError(
             f"the {contact.side} flanks lose contact: with the tips as measured, the contact "
             "ratio is under 1"

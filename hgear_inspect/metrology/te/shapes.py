@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from hgear_inspect.gear import SIDE_SIGN, FloatArray, Gear, Helix, Side
-from hgear_inspect.metrology.te.cells import Cells, Grid
+from hgear_inspect.metrology.te.cells import Cells
+from hgear_inspect.metrology.te.kernels import Grid
 from hgear_inspect.metrology.te.significance import chance_score, gain, signal_share
 
 _DEGREES = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.metrology.te.cells import Grid
+from hgear_inspect.metrology.te.kernels import Grid
 
 _LEAST_NOISE_UM = 0.01
 _RAMP = 1.5

@@ -71,7 +71,7 @@ def _continued(detail: Surface, roll_mm: FloatArray, z_mm: FloatArray) -> NDArra
 
 
 def master_surface(master: Master, pair: GearPair, helix: Helix, side: Side) -> Surface:
-    opposite = GearPair(pair.mate, pair.gear, pair.centre_distance_mm)
+    opposite = pair.swapped()
     roll = np.linspace(_lowest_contact_mm(opposite), opposite.active_roll_mm[1], _MASTER_ROLL_NODES)
     z = np.linspace(*common_face_mm(pair, helix), _MASTER_FACE_NODES)
     deviation = master.deviation_um(pair.gear, helix, side, roll[:, None], z)
