@@ -6,10 +6,10 @@ import itertools
 import math
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from hgear_inspect.gear.geometry import FloatArray
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.gear.settings import Settings, VersionedSettings
 
 __all__ = ["PLACEMENT_MM", "Artefact", "Mandrel", "Sphere"]
 
@@ -61,7 +61,7 @@ class Mandrel(Settings):
         return points_mm - self.from_mm - along_mm * self.direction
 
 
-class Artefact(Settings):
+class Artefact(VersionedSettings):
     """Positions are in the table frame, and need only be right within `PLACEMENT_MM`."""
 
     version: int = Field(default=ARTEFACT_VERSION, ge=1)
@@ -70,13 +70,6 @@ class Artefact(Settings):
     mandrels: tuple[Mandrel, ...] = Field(default=(), max_length=8)
     height_uncertainty_um: float | None = Field(default=None, gt=0)
     """Standard uncertainty of the spheres' mean height. Only a cell without a probe needs it."""
-
-    @field_validator("version")
-    @classmethod
-    def _check_version(cls, version: int) -> int:
-        if version > ARTEFACT_VERSION:
-            raise ValueError(f"{version} is newer than this release reads ({ARTEFACT_VERSION})")
-        return version
 
     @model_validator(mode="after")
     def _check_bodies(self) -> Artefact:

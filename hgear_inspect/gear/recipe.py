@@ -5,15 +5,15 @@ from __future__ import annotations
 import os
 
 import yaml
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from hgear_inspect.gear.datum import DatumSettings
 from hgear_inspect.gear.geometry import Gear, Helix
 from hgear_inspect.gear.master import Master
 from hgear_inspect.gear.measuring import EvaluationSettings, ScanSettings, UncertaintySettings
-from hgear_inspect.gear.modifications import Modifications
+from hgear_inspect.gear.modifications import Modifications, involute_range_mm
 from hgear_inspect.gear.running import Running
-from hgear_inspect.gear.settings import Settings, validate
+from hgear_inspect.gear.settings import VersionedSettings, validate
 from hgear_inspect.gear.tolerances import Tolerances
 from hgear_inspect.gear.yaml_input import load_yaml, parse_yaml
 
@@ -25,7 +25,7 @@ _HERRINGBONE_TOLERANCES = ("symmetry_um", "f_P_um", "f_Pu_um", "F_P_um", "F_PS_u
 _MASTER_TOLERANCES = ("f_is_um", "F_is_um")
 
 
-class Recipe(Settings):
+class Recipe(VersionedSettings):
     version: int = Field(default=RECIPE_VERSION, ge=1)
     name: str = ""
     gear: Gear
@@ -37,13 +37,6 @@ class Recipe(Settings):
     uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
     datum: DatumSettings = Field(default_factory=DatumSettings)
     running: Running | None = None
-
-    @field_validator("version")
-    @classmethod
-    def _check_version(cls, version: int) -> int:
-        if version > RECIPE_VERSION:
-            raise ValueError(f"{version} is newer than this release reads ({RECIPE_VERSION})")
-        return version
 
     @model_validator(mode="after")
     def _check_tolerances_apply(self) -> Recipe:
@@ -79,17 +72,39 @@ class Recipe(Settings):
         return self
 
     @property
+    def warnings(self) -> list[str]:
+        """Tolerances that load, but do not do what they seem to. Every result repeats them."""
+        stated, found = self.tolerances, []
+        single_flank = stated.iso_class is not None and "single_flank" in stated.iso_characteristics
+        by_default = set(Tolerances.model_fields["iso_characteristics"].default)
+        if stated.iso_class is None and set(stated.iso_characteristics) != by_default:
+            found.append(
+                "tolerances.iso_characteristics sets no limit without tolerances.iso_class, so "
+                f"no class was required of {', '.join(stated.iso_characteristics)}"
+            )
+        if stated.f_is_design_um and not single_flank:
+            found.append(
+                "tolerances.f_is_design_um has no effect without tolerances.iso_class and "
+                "single_flank among tolerances.iso_characteristics"
+            )
+        if single_flank and self.master is None:
+            found.append(
+                "single_flank in tolerances.iso_characteristics needs a master; without one no "
+                "part can pass"
+            )
+        return found
+
+    @property
     def profile_range_mm(self) -> tuple[float, float]:
         """Roll lengths between which the profile is evaluated."""
         gear = self.gear
-        start = float(gear.roll_length_mm(gear.root_form_radius_mm))
+        start, tip = involute_range_mm(gear)
         if self.evaluation.profile_control_diameter_mm is not None:
             start = float(gear.roll_length_mm(self.evaluation.profile_control_diameter_mm / 2))
         elif self.master is not None:
             active = self.master.pair_with(gear).active_roll_mm[0]
             if active < gear.roll_length_mm(gear.measurement_radius_mm):
                 start = max(start, active)
-        tip = float(gear.roll_length_mm(gear.tip_form_radius_mm))
         return start, start + self.evaluation.profile_range_fraction * (tip - start)
 
     def helix_range_mm(self, helix: Helix) -> tuple[float, float]:

@@ -6,11 +6,11 @@ import difflib
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from hgear_inspect.errors import InputError
 
-__all__ = ["Settings", "validate"]
+__all__ = ["Settings", "VersionedSettings", "validate"]
 
 
 class Settings(BaseModel):
@@ -33,6 +33,28 @@ class Settings(BaseModel):
             if isinstance(value, str) and value.lower() in _choices(field.annotation):
                 checked[key] = value.lower()
         return checked
+
+
+class VersionedSettings(Settings):
+    """A whole file. A subclass gives `version` the newest that it reads as its default."""
+
+    version: int = Field(default=1, ge=1)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_version_first(cls, given: Any, build: Any) -> Any:
+        """A newer file has keys that this release does not know; say the real cause."""
+        newest = cls.model_fields["version"].default
+        stated = given.get("version", newest) if isinstance(given, Mapping) else newest
+        try:
+            newer = float(stated) > newest
+        except OverflowError:
+            newer = stated > newest
+        except (TypeError, ValueError):
+            newer = False  # The field says what is wrong with it.
+        if newer:
+            raise _BadKeyError("version", f"{stated} is newer than this release reads ({newest})")
+        return build(given)
 
 
 SettingsT = TypeVar("SettingsT", bound=BaseModel)

@@ -19,7 +19,7 @@ from hgear_inspect.gear.running import (
     SolverSettings,
     check_modifications,
 )
-from hgear_inspect.gear.settings import Settings, validate
+from hgear_inspect.gear.settings import Settings, VersionedSettings, validate
 from hgear_inspect.gear.yaml_input import load_yaml
 
 PAIR_VERSION = 1
@@ -61,7 +61,7 @@ class _Bodies(Settings):
     wheel: Body = Field(default_factory=Body)
 
 
-class PairFile(Settings):
+class PairFile(VersionedSettings):
     version: int = Field(default=PAIR_VERSION, ge=1)
     name: str = ""
     pinion: Gear | Inspection
@@ -73,17 +73,6 @@ class PairFile(Settings):
     bodies: _Bodies = Field(default_factory=_Bodies)
     dynamics: DynamicsSettings = Field(default_factory=DynamicsSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _check_version_first(cls, given: Any, build: Any) -> Any:
-        """A newer file has keys that this release does not know; say the real cause."""
-        version = given.get("version") if isinstance(given, Mapping) else None
-        if str(version).isdecimal() and int(str(version)) > PAIR_VERSION:
-            raise ValueError(
-                f"version: {version} is newer than this release reads ({PAIR_VERSION})"
-            )
-        return build(given)
 
     @field_validator(*ROLES, mode="before")
     @classmethod

@@ -36,6 +36,8 @@ def parse(gear=PINION, **blocks):
         (SPUR, {"tolerances": 6}, "tolerances: expected keys"),
         (SPUR, {"evaluation": {"profile_control_diameter_mm": 24}}, "profile_control_diameter_mm"),
         (SPUR, {"version": 2}, "version: 2 is newer"),
+        (SPUR, {"version": 2, "new_block": {}}, "version: 2 is newer"),
+        (SPUR, {"version": "next"}, "version: input should be a valid integer"),
     ],
 )
 def test_errors_name_the_key(gear, blocks, message):
