@@ -183,3 +183,20 @@ def test_a_burr_along_one_edge_never_passes_and_a_chamfer_does(edge):
         points = TRUE.cloud(lambda *at: (at[2] == 4) * shape(*at[3:]), per_flank=700, seed=seed)
         tolerances = {"iso_class": 7, "f_is_um": 8}
         assert result_of(points, master=MASTER, tolerances=tolerances)["verdict"] in verdicts
+
+
+ON_EVERY_TOOTH = {
+    "burr at the face end": (lambda roll, z: 2000 * np.maximum(z - 2.85, 0), True),
+    "burr at the tip": (lambda roll, z: 2000 * np.maximum(roll - 5.95, 0), True),
+    "chamfer at the face end": (lambda roll, z: -2000 * np.maximum(z - 2.85, 0), False),
+}
+
+
+@pytest.mark.parametrize("edge", ON_EVERY_TOOTH)
+def test_other_teeth_excuse_a_chamfer_but_not_a_burr(edge):
+    shape, is_burr = ON_EVERY_TOOTH[edge]
+    points = TRUE.cloud(lambda *at: shape(*at[3:]), per_flank=1500)
+    result = result_of(points, tolerances={"iso_class": 7})
+    disputed = result["coverage"]["single"]["left"]["disputed"]
+    assert disputed > TRUE.teeth / 2 if is_burr else disputed == 0
+    assert (result["verdict"] == "pass") != is_burr
