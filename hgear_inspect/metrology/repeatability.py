@@ -26,6 +26,8 @@ LEAST_INDEX = 1.33
 _GAUGE_SHARE = 0.2
 _SPREAD_SIGMAS = 6.0
 _MEASURED = ("apex", "symmetry", "iso1328", "runout", "thickness", "te", "probe")
+# The checks to leave out are named, so that no characteristic of the part can be forgotten.
+_OF_THE_MEASUREMENT = ("coverage.", "probe_minus_scan.", "probe.touches.")
 
 Result = Mapping[str, Any]
 
@@ -181,13 +183,17 @@ def _require_checks(name: str, result: Result) -> None:
 
 
 def _tolerance_widths(runs: Sequence[tuple[str, Result]]) -> dict[str, float]:
-    """Of the part's characteristics. One with only an upper limit runs from zero."""
-    return {
-        check["path"]: check["upper"] - (check.get("lower") or 0.0)
-        for _, result in runs
-        for check in result.get("checks", ())
-        if check.get("upper") is not None and check["path"].split(".")[0] in _MEASURED
-    }
+    """Of the part's characteristics. One with only an upper limit runs from zero.
+
+    Of two tolerances on one value, the narrower counts.
+    """
+    widths: dict[str, float] = {}
+    for check in (check for _, result in runs for check in result.get("checks", ())):
+        path = check["path"]
+        if check.get("upper") is not None and not path.startswith(_OF_THE_MEASUREMENT):
+            width = check["upper"] - (check.get("lower") or 0.0)
+            widths[path] = min(width, widths.get(path, width))
+    return widths
 
 
 def _value(result: Result, path: str) -> float | None:

@@ -24,8 +24,9 @@ UNIT_STEPS = np.arange(-12, 13) / math.sqrt(25 * 26 / 12)
 def result(apex_um, recipe=RECIPE, **more):
     findings = Findings()
     for side in ("left", "right"):
-        findings.put(f"apex.{side}.four_section.F_PS_um", apex_um)
-        findings.put(f"symmetry.{side}.value_um", 2 * abs(apex_um))
+        apex = {"F_PS_um": apex_um, "uncertainty_um": {"F_PS": 0.0}}
+        findings.put(f"apex.{side}.four_section", apex)
+        findings.put(f"symmetry.{side}", {"value_um": 2 * abs(apex_um), "uncertainty_um": 0.0})
     return assemble_result(recipe, probe=findings, part_id="master 1", **more)
 
 
@@ -163,3 +164,15 @@ def test_the_command_evaluates_clouds(tmp_path, capsys):
     status, study = command(capsys, *tmp_path.glob("*.npy"), *flags)
     assert status == 4
     assert by_path(study)[path]["Cg"] == pytest.approx(2, rel=1e-3)
+
+
+def test_every_tolerance_of_the_part_is_studied_and_the_narrower_of_two_counts():
+    def run(step):
+        value = {"path": "asymmetric_pitch.left.value_um", "value": 5 + step}
+        checks = [value | {"upper": 20}, value | {"upper": 90}]
+        checks += [{"path": "probe.touches.missing", "value": 1, "upper": 0}]
+        return str(step), {"apex": step, "checks": checks}
+
+    study = study_repeatability([run(step) for step in UNIT_STEPS.tolist()], cg_only=True)
+    [studied] = study["characteristics"]
+    assert (studied["Cg"], study["verdict"]) == (pytest.approx(0.2 * 20 / 6), "fail")
