@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from hgear_inspect.flanks.flank_map import FlankMap
 from hgear_inspect.flanks.samples import FlankData, Samples
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 
-__all__ = ["SAME_PLACE", "Station", "fit_station", "scanned_range_mm"]
+__all__ = ["SAME_PLACE", "Station", "at_one_radius", "fit_station", "scanned_range_mm"]
 
 SAME_PLACE = 0.04
 """Touches this close, as a share of the profile range and of the face width, are at one place."""
@@ -49,6 +50,12 @@ def fit_station(
         return _from_scan(data, recipe, helix, side, roll_mm, z_mm)
     samples = from_design(data.samples(helix, side), recipe, helix, side)
     return _from_touches(samples, recipe, roll_mm, z_mm)
+
+
+def at_one_radius(stations: Iterable[Station], recipe: Recipe) -> bool:
+    """Whether stations seen on every tooth compare, with no profile deviation between them."""
+    apart_mm = np.ptp([station.roll_mm for station in stations], axis=0)
+    return bool(apart_mm.max() <= SAME_PLACE * np.ptp(recipe.profile_range_mm))
 
 
 def scanned_range_mm(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hgear_inspect.flanks import FlankData, fit_station
+from hgear_inspect.flanks.stations import at_one_radius
 from hgear_inspect.gear import SIDE_SIGN, SIDES, Gear, Helix, Recipe, Side
 from hgear_inspect.gear.mating import stagger_mismatch
 from hgear_inspect.gear.modifications import Modifications, involute_range_mm
@@ -39,6 +40,9 @@ def shim_advice(data: FlankData, recipe: Recipe) -> tuple[dict[str, Any], dict[s
             reasons[f"shim.{side}"] = (
                 f"it needs every tooth on both helices, and {seen} of {gear.teeth} were seen"
             )
+            continue
+        if not at_one_radius((upper, lower), recipe):
+            reasons[f"shim.{side}"] = "the two helices were touched at different radii"
             continue
         excess = float(np.mean(upper.deviation_um - lower.deviation_um))
         excess += _stated_excess_um(gear, side, GearErrors(), recipe.modifications)

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from hgear_inspect.flanks import FlankData, FlankMap, fit_station
 from hgear_inspect.flanks.fitting import fit_teeth, from_design
+from hgear_inspect.flanks.stations import Station, at_one_radius
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side
-from hgear_inspect.metrology.findings import Check, Findings, lookup, name_teeth
+from hgear_inspect.metrology.findings import Check, Findings, guarded_check, lookup, name_teeth
 from hgear_inspect.metrology.uncertainty import apex_budgets
 
 __all__ = ["apex_checks", "evaluate_apex"]
@@ -43,8 +44,13 @@ def evaluate_apex(data: FlankData, recipe: Recipe) -> Findings:
     if recipe.gear.kind != "herringbone":
         return findings
     for side in SIDES:
-        lines = [_through_sections(data, recipe, helix, side) for helix in recipe.gear.helices]
-        _report(findings, f"apex.{side}.four_section", lines, data, recipe, side)
+        path = f"apex.{side}.four_section"
+        upper, lower = (_sections(data, recipe, helix, side) for helix in recipe.gear.helices)
+        lines = [_through_sections(*sections, recipe.gear) for sections in (upper, lower)]
+        if all(line.seen.all() for line in lines) and not at_one_radius(upper + lower, recipe):
+            findings.skip(path, "the four sections were touched at different radii")
+        else:
+            _report(findings, path, lines, data, recipe, side)
         if isinstance(data, FlankMap):
             lines = [_along_helix(data, recipe, helix, side) for helix in recipe.gear.helices]
             _report(findings, f"apex.{side}.full_helix", lines, data, recipe, side)
@@ -61,16 +67,9 @@ def apex_checks(values: dict[str, object], recipe: Recipe) -> list[Check]:
         limit = getattr(recipe.tolerances, f"{name}_um")
         for side in SIDES if limit is not None else ():
             place = f"apex.{side}.{method}"
-            value = lookup(values, f"{place}.{name}_um")
-            checks.append(
-                Check(
-                    f"{place}.{name}_um",
-                    max(value, key=abs) if isinstance(value, list) else value,
-                    upper=limit,
-                    lower=-limit if name in ("f_P", "F_PS") else None,
-                    uncertainty=lookup(values, f"{place}.uncertainty_um.{name}") or 0.0,
-                )
-            )
+            paths = f"{place}.{name}_um", f"{place}.uncertainty_um.{name}"
+            lower = -limit if name in ("f_P", "F_PS") else None
+            checks.append(guarded_check(values, *paths, limit, lower))
     return checks
 
 
@@ -86,7 +85,10 @@ def _report(
     f_P = _apex_um(upper, lower, recipe.gear, side)
     error = float(np.hypot(upper.standard_error_um, lower.standard_error_um).max())
     error /= 2 * math.tan(recipe.gear.base_helix_angle_rad)
-    budgets = apex_budgets(recipe, upper.sections_mm, error if isinstance(data, FlankMap) else None)
+    scan_error = error if isinstance(data, FlankMap) else None
+    budgets = apex_budgets(
+        recipe, upper.sections_mm, scan_error, lower_sections_mm=lower.sections_mm
+    )
     findings.put(
         path,
         {
@@ -122,13 +124,17 @@ def _reference_roll_mm(recipe: Recipe) -> float:
     return float(np.clip(roll, low + 0.1 * (high - low), high - 0.1 * (high - low)))
 
 
-def _through_sections(data: FlankData, recipe: Recipe, helix: Helix, side: Side) -> _Lines:
+def _sections(data: FlankData, recipe: Recipe, helix: Helix, side: Side) -> tuple[Station, Station]:
     first, second = (
         fit_station(data, recipe, helix, side, roll_mm=_reference_roll_mm(recipe), z_mm=z)
         for z in _section_heights_mm(recipe, helix)
     )
+    return first, second
+
+
+def _through_sections(first: Station, second: Station, gear: Gear) -> _Lines:
     spacing = second.z_mm - first.z_mm
-    seen = first.seen & second.seen & (spacing > 0.15 * recipe.gear.face_width_mm)
+    seen = first.seen & second.seen & (spacing > 0.15 * gear.face_width_mm)
     spacing = np.where(seen, spacing, 1.0)
     slope = (second.deviation_um - first.deviation_um) / spacing
     error = np.hypot(first.standard_error_um * second.z_mm, second.standard_error_um * first.z_mm)

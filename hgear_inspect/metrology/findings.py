@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-__all__ = ["Check", "Findings", "lookup", "name_teeth"]
+__all__ = ["Check", "Findings", "guarded_check", "lookup", "name_teeth"]
 
 _DECIMALS = 6
 
@@ -64,6 +64,25 @@ class Check:
     uncertainty: float = 0.0
     """Expanded; the guard band inside and outside each limit."""
     unit: str = "µm"
+
+
+def guarded_check(
+    values: dict[str, Any],
+    path: str,
+    uncertainty_path: str,
+    upper: float | None,
+    lower: float | None = None,
+    unit: str = "µm",
+) -> Check:
+    """The check of a result's value; of a list, one value a tooth, the largest in size.
+
+    A value without its uncertainty has no guard band, and so counts as not evaluated.
+    """
+    value, uncertainty = lookup(values, path), lookup(values, uncertainty_path)
+    if uncertainty is None:
+        return Check(path, None, upper, lower, unit=unit)
+    value = max(value, key=abs) if isinstance(value, list) else value
+    return Check(path, value, upper, lower, uncertainty, unit)
 
 
 def lookup(values: dict[str, Any], path: str) -> Any:

@@ -17,7 +17,7 @@ from hgear_inspect.flanks import FlankData, FlankMap, fit_station
 from hgear_inspect.flanks.fitting import from_design
 from hgear_inspect.flanks.stations import SAME_PLACE, scanned_range_mm
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Recipe, Side
-from hgear_inspect.metrology.findings import Check, Findings, lookup, name_teeth
+from hgear_inspect.metrology.findings import Check, Findings, guarded_check, name_teeth
 from hgear_inspect.metrology.uncertainty import symmetry_budget
 
 __all__ = ["evaluate_symmetry", "symmetry_checks"]
@@ -82,11 +82,11 @@ def symmetry_checks(values: dict[str, object], recipe: Recipe) -> list[Check]:
     if recipe.tolerances.symmetry_um is None:
         return []
     return [
-        Check(
+        guarded_check(
+            values,
             f"symmetry.{side}.value_um",
-            lookup(values, f"symmetry.{side}.value_um"),
-            upper=recipe.tolerances.symmetry_um,
-            uncertainty=lookup(values, f"symmetry.{side}.uncertainty_um") or 0.0,
+            f"symmetry.{side}.uncertainty_um",
+            recipe.tolerances.symmetry_um,
         )
         for side in SIDES
     ]

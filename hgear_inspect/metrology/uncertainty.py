@@ -20,7 +20,10 @@ __all__ = [
     "pitch_uncertainty_um",
     "position_budget",
     "scan_uncertainty_um",
+    "size_budget",
     "symmetry_budget",
+    "trace_axis_sensitivities",
+    "trace_budget",
 ]
 
 PitchCharacteristic = Literal["f_p", "f_u", "F_p", "F_r"]
@@ -54,6 +57,9 @@ class Budget:
 
     def plus(self, *terms: Term) -> Budget:
         return replace(self, terms=self.terms + tuple(term for term in terms if term.standard_um))
+
+    def without(self, source: str) -> Budget:
+        return replace(self, terms=tuple(term for term in self.terms if term.source != source))
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -103,23 +109,74 @@ def pitch_uncertainty_um(
 
 def scan_uncertainty_um(recipe: Recipe, standard_error_um: float) -> float:
     """Expanded, of a range or a slope: the difference between two places of a scan."""
-    return position_budget(recipe, standard_error_um).scaled(math.sqrt(2)).expanded_um
+    return trace_budget(recipe, standard_error_um, 0.0, scanned=True).expanded_um
+
+
+def trace_budget(
+    recipe: Recipe, standard_error_um: float, of_axis: float, *, scanned: bool
+) -> Budget:
+    """Of the difference between two places of a trace, which shows its own scatter."""
+    budget = position_budget(recipe, standard_error_um).scaled(math.sqrt(2))
+    budget = budget if scanned else budget.without("timing")
+    return budget.plus(Term("datum axis", recipe.uncertainty.datum_axis_um, of_axis))
+
+
+def trace_axis_sensitivities(
+    recipe: Recipe, direction: Literal["profile", "helix"], range_mm: float, slope_mm: float
+) -> tuple[float, float, float]:
+    """Of a trace's total, form and slope deviation to the datum axis.
+
+    An eccentricity counts as far as it points along the line of action, which turns along the
+    trace. A helix also takes the tilt, greatest if the gear's two ends err in opposite directions.
+    """
+    gear = recipe.gear
+    turn_per_mm = per_mm = 1 / gear.base_radius_mm
+    if direction == "helix":
+        turn_per_mm *= math.tan(gear.base_helix_angle_rad)
+        tilt = 2 / (gear.total_width_mm * math.cos(gear.base_helix_angle_rad) ** 2)
+        per_mm = math.hypot(turn_per_mm, tilt)
+    bow = turn_per_mm * range_mm / 4  # about the most that a straight line leaves over
+    return per_mm * range_mm, per_mm * range_mm * bow, per_mm * slope_mm
+
+
+def size_budget(
+    recipe: Recipe, teeth: int, roll_mm: float, standard_error_um: float | None = None
+) -> Budget:
+    """Of the size over some teeth, read at a roll length, along the transverse line of action.
+
+    An error of the stylus or of the sensors' spacing is on both flanks at once. An eccentricity
+    cancels but for the angle by which the two flanks' lines of action are not parallel.
+    """
+    gear, stated = recipe.gear, recipe.uncertainty
+    spanned_rad = (teeth - 1) * gear.pitch_angle_rad / 2 + gear.base_half_angle_rad
+    of_axis = 2 * abs(math.sin(roll_mm / gear.base_radius_mm - spanned_rad))
+    one_flank = position_budget(recipe, standard_error_um)
+    one_flank = one_flank.plus(Term("calibration", stated.calibration_um))
+    both_flanks = one_flank.scaled(2 / _arc_per_deviation(recipe))
+    return both_flanks.plus(Term("datum axis", stated.datum_axis_um, of_axis))
 
 
 def apex_budgets(
-    recipe: Recipe, sections_mm: tuple[float, float], scan_error_um: float | None = None
+    recipe: Recipe,
+    sections_mm: tuple[float, float],
+    scan_error_um: float | None = None,
+    *,
+    lower_sections_mm: tuple[float, float] | None = None,
 ) -> dict[str, Budget]:
-    """For f_P, f_Pu, F_P and F_PS, with sections at the heights ±`sections_mm`.
+    """For f_P, f_Pu, F_P and F_PS, with the upper helix's sections at the heights `sections_mm`.
 
+    The lower helix's mirror them, unless they are given.
     `scan_error_um` is the statistical error of f_P itself. A sensor's own error is not assumed to
     average out along the helix, so it enters the full-helix method as it enters four sections.
     """
     stated, tangent = recipe.uncertainty, math.tan(recipe.gear.helix_angle_rad)
-    inner, outer = sections_mm
-    lever = math.hypot(inner, outer) / abs(outer - inner)  # of a line carried to z = 0
+    levers = (  # of each line, carried to z = 0
+        math.hypot(first, second) / abs(second - first)
+        for first, second in (sections_mm, lower_sections_mm or sections_mm)
+    )
     one_tooth = position_budget(recipe, None if scan_error_um is None else 0.0)
     one_tooth = replace(one_tooth, terms=()).plus(
-        *one_tooth.scaled(lever * math.sqrt(2) / (2 * tangent)).terms,
+        *one_tooth.scaled(math.hypot(*levers) / (2 * tangent)).terms,
         Term("scan scatter", scan_error_um or 0.0),
     )
     common = (

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from hgear_inspect.flanks import build_flank_map, locate_touches
 from hgear_inspect.gear import SIDES
+from hgear_inspect.mechanics import shim_advice
 from hgear_inspect.metrology.apex import evaluate_apex
 from hgear_inspect.metrology.symmetry import evaluate_symmetry
 from support.clouds import PINION, TrueGear, dirty_cloud, gears, make_recipe
@@ -152,3 +153,31 @@ def test_an_incomplete_probe_plan_gives_no_symmetry(teeth):
     findings = evaluate_symmetry(locate_touches(points, recipe, stylus_diameter_mm=1), recipe)
     assert findings.values == {}
     assert "opposite height" in findings.not_evaluated["symmetry.left"]
+
+
+def touched_at(heights, lift_mm=0.0):
+    """A profile slope of 2 µm/mm; the first section is touched `lift_mm` of roll length higher."""
+    truth = TrueGear()
+    roll, parts = truth.roll(truth.radius), []
+    for z, lift in zip(heights, (lift_mm, 0, 0, 0), strict=True):
+        helix = "upper" if z > 0 else "lower"
+        parts += [truth.flank(helix, s, np.arange(27), roll + lift, z, 2 * lift, 1) for s in SIDES]
+    return locate_touches(np.concatenate(parts), make_recipe(), stylus_diameter_mm=1)
+
+
+def test_a_profile_slope_between_sections_is_no_apex_deviation():
+    findings = evaluate_apex(touched_at((16, 34, -16, -34), lift_mm=3), make_recipe())
+    assert findings.values == {}
+    assert "different radii" in findings.not_evaluated["apex.left.four_section"]
+    assert shim_advice(touched_at((25, 34, -25, -34), lift_mm=2), make_recipe())[0] == {}
+
+
+@pytest.mark.parametrize("up", [1, -1])
+def test_close_sections_on_either_helix_widen_the_uncertainty(up):
+    touches = touched_at(up * np.array([16, 34, -22.5, -27.5]))
+    found = evaluate_apex(touches, make_recipe()).values["apex"]["left"]["four_section"]
+    # Each line is carried to z = 0 with the weights z₂ / (z₂ − z₁) and −z₁ / (z₂ − z₁).
+    weights = np.array([34 / 18, 16 / 18, 27.5 / 5, 22.5 / 5]) / (2 * math.tan(math.pi / 6))
+    one_touch = math.sqrt(1.3**2 / 3 + 1.6**2 + 2**2 / 3)
+    expected = 2 * one_touch * np.linalg.norm(weights)
+    assert found["uncertainty_um"]["f_P"] == pytest.approx(expected, rel=1e-4)

@@ -14,7 +14,7 @@ from hgear_inspect.metrology.uncertainty import (
     position_budget,
     symmetry_budget,
 )
-from support.clouds import TrueGear, make_recipe
+from support.clouds import HELICAL, SPUR, TrueGear, make_recipe
 from support.touches import four_sections, touch
 
 
@@ -54,6 +54,63 @@ def test_datum_terms_match_what_moving_the_part_does():
     for name in ("f_p", "F_p"):
         expected = pitch_budget(recipe, name, 0.0).expanded_um
         assert pitch[f"{name}_um"] == pytest.approx(expected, rel=0.03)
+
+
+def iso_values(points, gear, **stated):
+    silent = {"probing_limit_um": 0, "coverage_factor": 1}
+    recipe = make_recipe(gear, uncertainty=silent | stated)
+    return evaluate_iso1328(build_flank_map(points, recipe), recipe).values
+
+
+def test_an_axis_error_moves_traces_and_sizes_by_the_budgets_terms():
+    """Decentre a perfect part by 10 µm, then tilt it until its ends are 10 µm off."""
+    points = TrueGear(HELICAL).cloud(per_flank=600)
+    x, y, z = points.T
+    moved = points + np.array([0.01, 0, 0]), np.c_[x + z * 0.01 / 15, y, z - x * 0.01 / 15]
+    values = [iso_values(cloud, HELICAL, datum_axis_um=10) for cloud in moved]
+    decentred, tilted = (one["iso1328"]["single"]["left"] for one in values)
+    for key in ("f_Halpha_um", "F_alpha_um"):
+        assert decentred["uncertainty_um"][key] == pytest.approx(abs(decentred[key]), rel=0.03)
+    for key in ("f_Hbeta_um", "F_beta_um"):
+        both = math.hypot(decentred[key], tilted[key])
+        assert tilted["uncertainty_um"][key] == pytest.approx(both, rel=0.03)
+    for key in ("f_falpha_um", "f_fbeta_um"):
+        assert 0.5 < max(decentred[key], tilted[key]) / tilted["uncertainty_um"][key] < 1.05
+    size = values[0]["thickness"]["single"]
+    for name in ("normal", "span"):
+        swing_mm = np.ptp(size[f"{name}_by_tooth_mm"]) / 2
+        assert size[f"{name}_uncertainty_mm"] == pytest.approx(swing_mm, abs=5e-5)
+
+
+def test_a_calibration_error_on_both_flanks_moves_the_sizes_by_the_budgets_term():
+    truth = TrueGear(HELICAL)
+    points = truth.cloud(lambda *_: 10 * math.cos(truth.alpha_t), per_flank=300)
+    size = iso_values(points, HELICAL, calibration_um=10)["thickness"]["single"]
+    for name in ("normal", "span"):
+        error_mm = size[f"{name}_mm"] - size[f"{name}_nominal_mm"]
+        assert size[f"{name}_uncertainty_mm"] == pytest.approx(error_mm, abs=2e-5)
+
+
+def test_timing_enters_every_budget_of_a_scan_and_none_of_touches():
+    truth = TrueGear(SPUR)
+    found = iso_values(truth.cloud(per_flank=600), SPUR, timing_um=5)["iso1328"]["single"]["left"]
+    for key in ("f_p_um", "F_p_um", "F_alpha_um", "f_Hbeta_um"):
+        assert found["uncertainty_um"][key] == pytest.approx(5 * math.sqrt(2), abs=0.01)
+    timed, plain = (
+        make_recipe(uncertainty={"probing_limit_um": 0, "timing_um": t}) for t in (5, 0)
+    )
+    assert symmetry_budget(timed, 0.0).combined_um == pytest.approx(5 * math.sqrt(6))
+    assert apex_budgets(timed, (16, 34), 0.0)["F_PS"].combined_um == pytest.approx(12.8, abs=0.05)
+    assert apex_budgets(timed, (16, 34)) == apex_budgets(plain, (16, 34))
+
+    tooth, roll = np.meshgrid(np.arange(23), np.linspace(*truth.roll_range, 30))
+    traced = []
+    for timing_um in (5, 0):
+        recipe = make_recipe(SPUR, uncertainty={"timing_um": timing_um})
+        touches = locate_touches(truth.flank("single", "left", tooth, roll, 0), recipe)
+        traced.append(evaluate_iso1328(touches, recipe).values["iso1328"]["single"]["left"])
+    assert "F_alpha_um" in traced[0]
+    assert traced[0]["uncertainty_um"] == traced[1]["uncertainty_um"]
 
 
 def test_intervals_of_touches_cover_95_percent():

@@ -9,7 +9,7 @@ from itertools import pairwise, product
 from typing import Any
 
 from hgear_inspect.gear import SIDES, Recipe
-from hgear_inspect.metrology.findings import Check, Findings, lookup
+from hgear_inspect.metrology.findings import Check, Findings, guarded_check, lookup
 from hgear_inspect.metrology.iso1328.classes import (
     class_reached,
     class_tolerances_um,
@@ -42,10 +42,9 @@ def iso1328_checks(values: dict[str, Any], recipe: Recipe) -> list[Check]:
             checks.append(_check(values, f"runout.{helix}", "F_r_um", stated.F_r_um))
         for name, limits in (("normal", stated.normal_thickness_mm), ("span", stated.span_mm)):
             if limits is not None:
-                margin = lookup(values, f"thickness.{helix}.{name}_uncertainty_mm") or 0.0
+                margin = f"thickness.{helix}.{name}_uncertainty_mm"
                 for path in (f"thickness.{helix}.{name}_{end}_mm" for end in ("min", "max")):
-                    value = lookup(values, path)
-                    checks.append(Check(path, value, limits.max, limits.min, margin, "mm"))
+                    checks.append(guarded_check(values, path, margin, limits.max, limits.min, "mm"))
     if stated.asymmetric_pitch_um is not None:
         checks += [
             _check(values, f"asymmetric_pitch.{side}", "value_um", stated.asymmetric_pitch_um)
@@ -159,7 +158,7 @@ def _is_partial(block: dict[str, Any], key: str) -> bool:
 def _check(
     values: dict[str, Any], block: str, key: str, upper: float, lower: float | None = None
 ) -> Check:
-    uncertainty = lookup(values, f"{block}.uncertainty_um") or 0.0
-    if isinstance(uncertainty, dict):
-        uncertainty = uncertainty.get(key, 0.0)
-    return Check(f"{block}.{key}", lookup(values, f"{block}.{key}"), upper, lower, uncertainty)
+    margin = f"{block}.uncertainty_um"
+    if isinstance(lookup(values, margin), dict):
+        margin += f".{key}"
+    return guarded_check(values, f"{block}.{key}", margin, upper, lower)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from hgear_inspect.metrology.iso1328.checks import enough_teeth
 from hgear_inspect.metrology.iso1328.deviations import fit_mean_lines, fit_terms
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS, put_traces, put_worst, rounded
 from hgear_inspect.metrology.iso1328.traces import Direction, FlankTracer, Traces
-from hgear_inspect.metrology.uncertainty import scan_uncertainty_um
+from hgear_inspect.metrology.uncertainty import trace_axis_sensitivities, trace_budget
 
 __all__ = ["DIRECTIONS", "add_traces", "evaluate_form"]
 
@@ -28,17 +29,19 @@ def evaluate_form(data: FlankData, recipe: Recipe, helix: Helix, side: Side) -> 
     """Findings under `iso1328.<helix>.<side>`. A worst-tooth value needs enough teeth."""
     findings, path = Findings(), f"iso1328.{helix}.{side}"
     tracer, complete = FlankTracer(data, recipe, helix, side), True
+    scanned = isinstance(data, FlankMap)
     for direction in DIRECTIONS:
+        add = partial(add_traces, findings, recipe, helix, side, direction, scanned=scanned)
         traces = tracer.traces(direction)
         seen = np.zeros(recipe.gear.teeth, bool) if traces is None else traces.seen
         enough = enough_teeth((np.flatnonzero(seen) + 1).tolist(), recipe)
-        if not enough and isinstance(data, FlankMap) and (part := tracer.partial_traces(direction)):
+        if not enough and scanned and (part := tracer.partial_traces(direction)):
             complete = False
-            add_traces(findings, recipe, helix, side, direction, part, with_worst=True)
+            add(part, with_worst=True)
             _mark_partial(findings, f"{path}.{direction}", recipe, direction, part)
             continue
         if traces is not None:
-            add_traces(findings, recipe, helix, side, direction, traces, with_worst=enough)
+            add(traces, with_worst=enough)
         if not seen.all():
             complete = False
             missing = name_teeth(~seen) if seen.any() else "any tooth"
@@ -87,6 +90,7 @@ def add_traces(
     *,
     with_worst: bool,
     slope_mm: float | None = None,
+    scanned: bool = False,
 ) -> None:
     """Values by tooth and, if asked, of the worst tooth. `slope_mm` overrides the recipe's."""
     gear, path = recipe.gear, f"iso1328.{helix}.{side}"
@@ -130,16 +134,20 @@ def add_traces(
             findings.put(f"{path}.{direction}.{key}", np.round(lengths_mm, 3))
     if not with_worst:
         return
-    for key, (values, error_um) in deviations.items():
+    sensitivities = trace_axis_sensitivities(recipe, direction, range_mm, slope_mm)
+    for (key, (values, error_um)), of_axis in zip(deviations.items(), sensitivities, strict=True):
         put_worst(findings, path, key, values, numbers)
-        findings.put(f"{path}.uncertainty_um.{key}", _uncertainty_um(recipe, values, error_um))
+        expanded_um = _uncertainty_um(recipe, values, error_um, of_axis, scanned)
+        findings.put(f"{path}.uncertainty_um.{key}", expanded_um)
     findings.put(path, {key: values.mean() for key, values in modifications.items()})
     for key in ("profile_crowning_um", "tip_relief_um") if direction == "profile" else ():
         if key not in modifications:
             findings.skip(f"{path}.{key}", "the evaluation range holds too little of it")
 
 
-def _uncertainty_um(recipe: Recipe, values_um: FloatArray, error_um: FloatArray) -> float:
+def _uncertainty_um(
+    recipe: Recipe, values_um: FloatArray, error_um: FloatArray, of_axis: float, scanned: bool
+) -> float:
     """Of the worst value: as far beyond it as any tooth may lie, for a better one may be less sure.
 
     The errors are those of a difference of two places, and the budget asks for that of one.
@@ -147,7 +155,9 @@ def _uncertainty_um(recipe: Recipe, values_um: FloatArray, error_um: FloatArray)
     size_um = np.abs(values_um)
     candidates = np.argsort(size_um + recipe.uncertainty.coverage_factor * error_um)[-3:]
     return max(
-        size_um[row] - size_um.max() + scan_uncertainty_um(recipe, error_um[row] / math.sqrt(2))
+        size_um[row]
+        - size_um.max()
+        + trace_budget(recipe, error_um[row] / math.sqrt(2), of_axis, scanned=scanned).expanded_um
         for row in (*candidates, size_um.argmax())
     )
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hgear_inspect.flanks import FlankData, FlankMap, fit_station
+from hgear_inspect.flanks import FlankData, FlankMap, Touches, fit_station
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side
 from hgear_inspect.metrology.findings import Findings, name_teeth
 from hgear_inspect.metrology.iso1328.deviations import (
@@ -17,9 +17,11 @@ from hgear_inspect.metrology.iso1328.deviations import (
     pitch_values,
 )
 from hgear_inspect.metrology.iso1328.entries import put_pitch, put_runout, rounded
-from hgear_inspect.metrology.uncertainty import pitch_uncertainty_um, position_budget
+from hgear_inspect.metrology.uncertainty import pitch_uncertainty_um, size_budget
 
 __all__ = ["evaluate_positions", "nominal_span_mm", "pitch_uncertainties_um"]
+
+_ONE_RADIUS = 0.1  # of the profile range: over less, a flank hardly shows which way it leans
 
 
 @dataclass(frozen=True)
@@ -53,12 +55,16 @@ def evaluate_positions(data: FlankData, recipe: Recipe) -> Findings:
             measured[helix, side] = flanks
             _add_pitch(findings, recipe, helix, side, flanks)
             place = flanks.roll_mm, flanks.z_mm  # Touches: read the other side at the same place.
-        if all((helix, side) in measured for side in SIDES):
+        if not all((helix, side) in measured for side in SIDES):
+            reason = "needs both flanks of every tooth"
+        elif _sides_guessed(data, recipe, helix):
+            reason = "points at one radius do not tell teeth from spaces; add some at a second"
+        else:
             _add_runout(findings, recipe, helix, measured[helix, "left"], measured[helix, "right"])
             _add_size(findings, recipe, helix, measured[helix, "left"], measured[helix, "right"])
-        else:
-            for root in ("runout", "thickness"):
-                findings.skip(f"{root}.{helix}", "needs both flanks of every tooth")
+            continue
+        for root in ("runout", "thickness"):
+            findings.skip(f"{root}.{helix}", reason)
     if gear.kind == "herringbone":
         for side in SIDES:
             if all((helix, side) in measured for helix in gear.helices):
@@ -106,6 +112,14 @@ def _measure(
     )
 
 
+def _sides_guessed(data: FlankData, recipe: Recipe, helix: Helix) -> bool:
+    """Whether a space may have been taken for a tooth. A map does not record it, but shows it."""
+    if isinstance(data, Touches):
+        return data.sides_guessed
+    least_mm = _ONE_RADIUS * np.ptp(recipe.profile_range_mm)
+    return all(np.ptp(data.samples(helix, side).roll_mm) < least_mm for side in SIDES)
+
+
 def _greater_error_um(*flanks: _Flanks) -> float | None:
     return max((one.error_um for one in flanks if one.error_um is not None), default=None)
 
@@ -141,13 +155,13 @@ def _add_size(
     to_normal = math.cos(gear.base_helix_angle_rad)
     teeth = recipe.tolerances.span_teeth or _span_teeth(gear)
     sizes = {
-        "normal": (gear.normal_thickness_mm, left_mm + right_mm, to_arc),
-        "span": (nominal_span_mm(gear, teeth), left_mm + np.roll(right_mm, 1 - teeth), to_normal),
+        "normal": (gear.normal_thickness_mm, 1, to_arc),
+        "span": (nominal_span_mm(gear, teeth), teeth, to_normal),
     }
-    # A size takes an error of the stylus or the sensors' spacing on both flanks at once.
-    expanded_mm = 2e-3 * position_budget(recipe, _greater_error_um(left, right)).expanded_um
-    for name, (nominal_mm, extra_mm, scale) in sizes.items():
-        size_mm = nominal_mm + scale * extra_mm
+    roll_mm, error_um = (left.roll_mm + right.roll_mm) / 2, _greater_error_um(left, right)
+    for name, (nominal_mm, over, scale) in sizes.items():
+        size_mm = nominal_mm + scale * (left_mm + np.roll(right_mm, 1 - over))
+        expanded_mm = 1e-3 * size_budget(recipe, over, roll_mm, error_um).expanded_um
         findings.put(
             f"thickness.{helix}",
             {
