@@ -33,7 +33,7 @@ class Located:
     z_mm: FloatArray
     deviation_um: FloatArray
     on_flank: NDArray[np.bool_]
-    """Between root form and tip, within the face, and within reach of the nominal flank."""
+    """From the flank's start to its tip, within the face, and in reach of the nominal flank."""
 
 
 def as_points(points_mm: ArrayLike) -> NDArray[np.floating]:
@@ -58,12 +58,17 @@ def stylus_radius_mm(gear: Gear, stylus_diameter_mm: float) -> float:
 
 
 def locate_points(
-    points_mm: ArrayLike, gear: Gear, rotation_rad: float, *, stylus_diameter_mm: float = 0.0
+    points_mm: ArrayLike,
+    gear: Gear,
+    rotation_rad: float,
+    *,
+    stylus_diameter_mm: float = 0.0,
+    lowest_roll_mm: float | None = None,
 ) -> Located:
     """Invert finite gear-frame points, with tooth index 0 at `rotation_rad`.
 
     The centres of a ball on an involute helicoid lie on the same helicoid turned about the axis,
-    so the compensation is exact.
+    so the compensation is exact. The flank begins at `lowest_roll_mm`, by default the root form.
     """
     x, y, z = as_points(points_mm).astype(np.float64).T
     ball = stylus_radius_mm(gear, stylus_diameter_mm)
@@ -84,8 +89,10 @@ def locate_points(
     deviation -= ball / cosine
     roll = gear.roll_length_mm(radius) - ball * cosine
     z = z + sign * hand * ball * sine
+    if lowest_roll_mm is None:
+        lowest_roll_mm = float(gear.roll_length_mm(gear.root_form_radius_mm))
     on_flank = (
-        (roll >= gear.roll_length_mm(gear.root_form_radius_mm))
+        (roll >= lowest_roll_mm)
         & (roll < gear.roll_length_mm(highest_flank_radius_mm(gear)))
         & (np.abs(z - mid_face) <= gear.face_width_mm / 2 - gear.face_chamfer_mm)
         & (np.abs(deviation) < FLANK_REACH_MODULES * gear.normal_module_mm)

@@ -16,6 +16,7 @@ from hgear_inspect.flanks.misfit import lock_or_refuse
 from hgear_inspect.flanks.rotation import centre_rotation
 from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.gear import SIDES, FloatArray, Gear, Helix, Recipe, Side
+from hgear_inspect.gear.modifications import involute_range_mm
 
 __all__ = ["Touches", "locate_touches"]
 
@@ -33,11 +34,19 @@ class Touches:
     stylus_diameter_mm: float
     sides_guessed: bool = False
     """The touches lie at one radius and would also fit with left and right exchanged."""
+    not_finite: int = 0
+    """How many more were given, as NaN or infinity."""
+    lowest_roll_mm: float | None = None
+    """Where the flank begins, if the recipe controls it from below the root form circle."""
 
     @cached_property
     def located(self) -> Located:
         return locate_points(
-            self.points_mm, self.gear, self.rotation_rad, stylus_diameter_mm=self.stylus_diameter_mm
+            self.points_mm,
+            self.gear,
+            self.rotation_rad,
+            stylus_diameter_mm=self.stylus_diameter_mm,
+            lowest_roll_mm=self.lowest_roll_mm,
         )
 
     def samples(self, helix: Helix, side: Side) -> Samples:
@@ -63,6 +72,11 @@ class Touches:
             "sides_guessed": self.sides_guessed,
             "points_mm": self.points_mm.tolist(),
         }
+        # Left out where they say nothing, so that earlier releases read the usual record.
+        if self.not_finite:
+            stored["not_finite"] = self.not_finite
+        if self.lowest_roll_mm is not None:
+            stored["lowest_roll_mm"] = self.lowest_roll_mm
         return json.dumps(stored).encode()
 
     @classmethod
@@ -89,14 +103,23 @@ def locate_touches(
     Give the `rotation_rad` of a scan of the same clamping to number the teeth as the scan does.
     """
     gear = recipe.gear
-    points = as_points(points_mm).astype(np.float64)
-    points = points[np.isfinite(points).all(axis=1)]
+    given = as_points(points_mm).astype(np.float64)
+    points = given[np.isfinite(given).all(axis=1)]
+    start_mm = recipe.profile_range_mm[0]
+    unturned = Touches(
+        gear,
+        0.0,
+        points,
+        stylus_diameter_mm,
+        not_finite=len(given) - len(points),
+        lowest_roll_mm=start_mm if start_mm < involute_range_mm(gear)[0] else None,
+    )
 
     ball_mm = stylus_radius_mm(gear, stylus_diameter_mm)
     if rotation_rad is not None:
-        return Touches(gear, rotation_rad, points, stylus_diameter_mm)
+        return replace(unturned, rotation_rad=rotation_rad)
     lock = lock_or_refuse(points, gear, ball_mm)
-    rough = Touches(gear, lock.rotation_rad, points, stylus_diameter_mm, lock.ambiguous)
+    rough = replace(unturned, rotation_rad=lock.rotation_rad, sides_guessed=lock.ambiguous)
     levels = [
         {
             side: float(samples.deviation_um.mean())

@@ -8,7 +8,7 @@ import numpy as np
 
 from hgear_inspect.flanks import FlankData, FlankMap, Touches
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Recipe, Side
-from hgear_inspect.metrology.disputed import disputed_teeth
+from hgear_inspect.metrology.disputed import disputed_teeth, rejections_known
 from hgear_inspect.metrology.findings import Check, Findings, lookup, name_teeth
 from hgear_inspect.metrology.uncertainty import position_budget
 
@@ -47,6 +47,8 @@ def _describe_touches(findings: Findings, touches: Touches, recipe: Recipe) -> N
         {
             "count": len(touches.points_mm),
             "off_flank": off_flank,
+            "not_finite": touches.not_finite,
+            "missing": max(off_flank + touches.not_finite, _lacking_touches(touches)),
             "stylus_diameter_mm": touches.stylus_diameter_mm,
             "rotation_deg": math.degrees(touches.rotation_rad),
             "position_budget": position_budget(recipe).as_dict(),
@@ -54,11 +56,27 @@ def _describe_touches(findings: Findings, touches: Touches, recipe: Recipe) -> N
     )
     if off_flank:
         findings.warnings.append(f"{off_flank} touches lie on no flank and were not used")
+    if touches.not_finite:
+        findings.warnings.append(f"{touches.not_finite} touches are not finite and were not used")
     if touches.sides_guessed:
         findings.warnings.append(
             "the touches lie at one radius and fit as well with left and right exchanged; "
             "add touches at a second radius"
         )
+
+
+def _lacking_touches(touches: Touches) -> int:
+    """To give every flank as many as most teeth have, on the helix and side that has most."""
+    gear = touches.gear
+    counts = np.array(
+        [
+            np.bincount(touches.samples(helix, side).tooth_index, minlength=gear.teeth)
+            for helix in gear.helices
+            for side in SIDES
+        ]
+    )
+    usual = np.quantile(counts, 0.5, axis=1, method="lower").max()
+    return int(np.maximum(usual - counts, 0).sum())
 
 
 def _describe_scan(findings: Findings, flank_map: FlankMap, recipe: Recipe) -> None:
@@ -94,8 +112,11 @@ def _describe_scan(findings: Findings, flank_map: FlankMap, recipe: Recipe) -> N
                     "unseen_teeth": np.flatnonzero(share == 0) + 1,
                 },
             )
-            if share.all() or disputed.any():
-                findings.put(f"coverage.{helix}.{side}.disputed", disputed.sum())
+            path = f"coverage.{helix}.{side}.disputed"
+            if disputed.any() or (share.all() and rejections_known(flank_map)):
+                findings.put(path, disputed.sum())
+            elif not rejections_known(flank_map):
+                findings.skip(path, "points were rejected, and the map does not say where")
             if (short := share < recipe.scan.min_coverage).any():
                 findings.warnings.append(
                     f"{helix} helix, {side} flanks: the scan covers less than "

@@ -25,6 +25,8 @@ __all__ = ["EVALUATORS", "RESULT_SCHEMA", "assemble_result", "evaluate", "run_ev
 
 RESULT_SCHEMA = "hgear_inspect/result/1"
 
+_AGREEMENT_SIGMAS = 3  # so that chance rarely holds up a good part
+
 
 def _evaluate_apex_and_shim(data: FlankData, recipe: Recipe) -> Findings:
     findings = evaluate_apex(data, recipe)
@@ -94,13 +96,20 @@ def assemble_result(
     `extra` is added unjudged. An `error` says why the inspection broke off: it is inconclusive.
     """
     findings = Findings()
+    findings.warnings += recipe.warnings
     findings.include(scan or probe or Findings())
     judged = [(check, judge(check)) for check in _tolerance_checks(findings.values, recipe)]
     if scan is not None and judged:
         judged += [_never_failing(check) for check in coverage_checks(scan.values, recipe)]
     if scan is not None and probe is not None:
         findings.include(probe, under="probe")
-        judged += _second_opinion(scan.values, probe.values, recipe) if judged else []
+        if judged:
+            judged += _second_opinion(scan.values, probe.values, recipe)
+            if (missing := _missing_touches(probe.values)).value != 0:
+                judged.append(_never_failing(missing))
+                findings.warnings.append(
+                    "the probe's run is incomplete, so it cannot confirm the scan; touch again"
+                )
     findings.include(extra or Findings())
 
     verdict = "inconclusive" if error else worst_of(verdict for _, verdict in judged)
@@ -147,8 +156,21 @@ def _second_opinion(
     for side in SIDES:
         both = [lookup(values, f"apex.{side}.four_section") for values in (scan, probe)]
         if None not in both:
-            # 1.5 times the expanded uncertainty (3 σ), so that chance rarely holds up a good part.
-            limit = 1.5 * math.hypot(*(apex["uncertainty_um"]["F_PS"] for apex in both))
+            limit = _AGREEMENT_SIGMAS * math.hypot(*(_own_error_um(apex, recipe) for apex in both))
             difference = both[1]["F_PS_um"] - both[0]["F_PS_um"]
             path = f"probe_minus_scan.{side}.F_PS_um"
             yield _never_failing(Check(path, difference, upper=limit, lower=-limit))
+
+
+def _own_error_um(apex: dict[str, Any], recipe: Recipe) -> float:
+    """Standard uncertainty of F_PS without the centre plane, which scan and probe share."""
+    stated = recipe.uncertainty
+    standard_um = apex["uncertainty_um"]["F_PS"] / stated.coverage_factor
+    return math.sqrt(max(standard_um**2 - stated.centre_plane_um**2, 0.0))
+
+
+def _missing_touches(probe: dict[str, Any]) -> Check:
+    """A lost touch may be the one that would have failed the part."""
+    missing = lookup(probe, "touches.missing")
+    gives_values = any(lookup(probe, path) is not None for path in ("iso1328", "symmetry.value_um"))
+    return Check("probe.touches.missing", missing if missing or gives_values else None, 0, unit="")

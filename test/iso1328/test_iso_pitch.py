@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hgear_inspect.flanks import build_flank_map, locate_touches
+from hgear_inspect.flanks import Touches, build_flank_map, locate_touches, measure_points
 from hgear_inspect.gear import SIDES, load_recipe
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.metrology.iso1328 import evaluate_iso1328
@@ -179,3 +179,32 @@ def test_a_gear_outside_the_standard_passes_only_by_stated_extrapolation():
     result = result_of(touch_points(gear), gear, **tolerances, iso_extrapolate=True)
     assert result["verdict"] == "pass"
     assert any("extrapolated" in warning for warning in result["warnings"])
+
+
+@pytest.mark.parametrize("per_flank", [1, 60])
+def test_a_space_is_not_measured_for_the_tooth(per_flank):
+    # The teeth are 1.671 mm thick, so their spaces, of 1.471 mm, would pass.
+    limits = {"normal_thickness_mm": {"min": 1.44, "max": 1.50}}
+    recipe = make_recipe(
+        SPUR | {"thickness_allowance_mm": -0.1}, tolerances=limits, scan={"min_coverage": 0}
+    )
+    true = TrueGear(SPUR | {"thickness_allowance_mm": 0.1}, 0.03)
+    tooth, z = np.meshgrid(np.arange(23), 5.9 * ((np.arange(per_flank) + 0.5) / per_flank - 0.5))
+    points = np.concatenate([true.flank("single", s, tooth, true.roll(11.5), z) for s in SIDES])
+    data = measure_points(points, recipe)
+    result = evaluate(recipe, **{"touches" if per_flank == 1 else "flank_map": data})
+    assert result["verdict"] == "inconclusive"
+    assert not {"thickness", "runout"} & result.keys()
+    assert "teeth from spaces" in result["not_evaluated"]["thickness.single"]
+
+
+def test_touches_count_from_a_control_diameter_below_the_root_form():
+    gear = SPUR | {"teeth": 60}
+    true, recipe = (
+        TrueGear(gear),
+        make_recipe(gear, evaluation={"profile_control_diameter_mm": 57.8}),
+    )
+    points = true.flank("single", "left", 0, true.roll(np.array([28.85, 28.95, 30])), 0)
+    touches = Touches.from_bytes(locate_touches(points, recipe, rotation_rad=0.0).to_bytes())
+    assert touches.located.on_flank.tolist() == [False, True, True]
+    assert not locate_touches(points, make_recipe(gear), rotation_rad=0.0).located.on_flank[1]

@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks import build_flank_map, locate_touches
+from hgear_inspect.flanks import Touches, build_flank_map, locate_touches
 from hgear_inspect.metrology.evaluation import EVALUATORS, assemble_result, evaluate, run_evaluator
 from hgear_inspect.metrology.findings import Check, Findings
 from hgear_inspect.metrology.verdict import judge
-from support.clouds import PINION, TrueGear, make_recipe, with_reflections
-from support.touches import four_sections
+from support.clouds import PINION, SPUR, TrueGear, make_recipe, with_reflections
+from support.touches import four_sections, symmetry_plan
 
 TOLERANCES = {"iso_class": 6, "symmetry_um": 50, "f_P_um": 25, "F_is_um": 20}
 RECIPE = make_recipe(master={"teeth": 106}, tolerances=TOLERANCES)
@@ -119,9 +120,18 @@ def test_reflections_and_chamfers_are_not_disputed(per_flank, share):
 
     points = with_reflections(TRUTH.cloud(chamfered, per_flank=per_flank, noise_um=2), share)
     flank_map = build_flank_map(points, RECIPE)
-    assert not any(
-        "patch" in note for note in run_evaluator("coverage", flank_map, RECIPE).warnings
-    )
+    coverage = run_evaluator("coverage", flank_map, RECIPE).values["coverage"]
+    assert [side["disputed"] for helix in coverage.values() for side in helix.values()] == [0] * 4
+
+
+@pytest.mark.parametrize(("rejected", "verdict"), [(0, "pass"), (1, "inconclusive")])
+def test_a_map_that_does_not_say_where_it_rejected_points_cannot_pass(rejected, verdict):
+    recipe = make_recipe(SPUR, tolerances={"F_r_um": 30})
+    flank_map = build_flank_map(TrueGear(SPUR).cloud(per_flank=400), recipe)
+    unmarked = replace(flank_map, dropped=None, dropped_high=None, points_rejected=rejected)
+    result = evaluate(recipe, flank_map=unmarked)
+    assert result["verdict"] == verdict
+    assert ("coverage.single.left.disputed" in result["not_evaluated"]) == bool(rejected)
 
 
 def test_each_missing_evaluator_and_a_broken_off_run_are_inconclusive(good_points):
@@ -145,6 +155,84 @@ def test_the_probe_can_doubt_or_fail_what_the_scan_passes(good_points, f_P_um, v
     result = result_of(good_points, touches=touches_with(f_P_um))
     assert result["verdict"] == verdict
     assert result["probe"]["apex"]["left"]["four_section"]["F_PS_um"] == pytest.approx(f_P_um)
+
+
+def findings_of(data, recipe):
+    findings = Findings()
+    for name in ("coverage", "apex", "symmetry", "iso1328"):
+        findings.include(run_evaluator(name, data, recipe))
+    return findings
+
+
+def beside(scan, points, recipe):
+    touches = locate_touches(points, recipe, stylus_diameter_mm=1, rotation_rad=0.03)
+    stored = Touches.from_bytes(touches.to_bytes())
+    return assemble_result(recipe, scan=scan, probe=findings_of(stored, recipe))
+
+
+def test_a_probe_run_with_gaps_cannot_confirm_the_scan(good_points):
+    recipe, deviation = make_recipe(tolerances={"f_P_um": 25}), TRUTH.apex_deviation(5)
+    scan = findings_of(build_flank_map(good_points, recipe), recipe)
+    run, plan = four_sections(TRUTH, deviation), symmetry_plan(TRUTH, deviation)
+    for whole in (run, plan, np.concatenate([run, plan])):
+        assert beside(scan, whole, recipe)["verdict"] == "pass"
+    tooth = np.arange(len(run)) % 27
+    for points, missing in (
+        (np.where(tooth[:, None] == 5, np.nan, run), 8),
+        (np.concatenate([run, [[np.nan] * 3]]), 1),
+        (np.concatenate([run[tooth != 5], plan]), 8),
+        (run * [1.2, 1.2, 1], 216),
+        (run[:108], 108),  # one helix
+        (run[tooth < 9], None),
+        (run[:0], None),
+    ):
+        result = beside(scan, points, recipe)
+        [check] = [check for check in result["checks"] if check["verdict"] != "pass"]
+        assert (check["path"], check.get("value")) == ("probe.touches.missing", missing)
+        assert result["verdict"] == "inconclusive"
+
+
+def test_probe_and_scan_may_differ_by_three_sigma_of_what_they_do_not_share():
+    silent = {"probing_limit_um": 0, "repeatability_um": 0, "form_limit_um": 0}
+    stated = silent | {"calibration_um": 1, "centre_plane_um": 10, "coverage_factor": 3}
+    recipe = make_recipe(tolerances={"F_PS_um": 99}, uncertainty=stated)
+    scan = findings_of(build_flank_map(TRUTH.cloud(per_flank=300), recipe), recipe)
+    check = beside(scan, four_sections(TRUTH, lambda *_: 0.0), recipe)["checks"][-1]
+    assert check["path"] == "probe_minus_scan.right.F_PS_um"
+    assert check["upper"] == pytest.approx(3 * math.sqrt(2) / math.tan(TRUTH.beta), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("tolerances", "paths"),
+    [
+        ({"F_PS_um": 9}, ["apex.*.four_section.F_PS_um"]),
+        ({"symmetry_um": 9}, ["symmetry.*.value_um"]),
+        ({"f_is_um": 9}, ["te.*.f_is_um"]),
+        ({"f_u_um": 9}, ["iso1328.upper.*.f_u_um", "iso1328.lower.*.f_u_um"]),
+    ],
+)
+def test_a_value_without_its_uncertainty_is_no_pass(tolerances, paths):
+    findings = Findings()
+    for path in paths:
+        for side in ("left", "right"):
+            findings.put(path.replace("*", side), 1.0)
+    recipe = make_recipe(master={"teeth": 106}, tolerances=tolerances)
+    checks = assemble_result(recipe, probe=findings)["checks"]
+    assert {check["verdict"] for check in checks} == {"inconclusive"}
+
+
+@pytest.mark.parametrize(
+    ("tolerances", "words"),
+    [
+        ({"iso_characteristics": ["runout"]}, "no class was required of runout"),
+        ({"iso_class": 6, "f_is_design_um": 4}, "f_is_design_um has no effect"),
+        ({"iso_class": 6, "iso_characteristics": ["single_flank"]}, "needs a master"),
+    ],
+)
+def test_a_tolerance_that_cannot_act_is_named(tolerances, words):
+    [warning] = assemble_result(make_recipe(tolerances=tolerances))["warnings"]
+    assert words in warning
+    assert make_recipe(**make_recipe().model_dump()).warnings == []
 
 
 def test_touches_alone_pass_what_they_measure_and_no_more():
