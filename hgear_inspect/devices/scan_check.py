@@ -6,7 +6,7 @@ from hgear_inspect.devices.errors import ProfileError
 from hgear_inspect.devices.interfaces import COUNTER_MODULUS, ProfileBatch, Scan
 
 # No line sensor measures this far from the middle of its range.
-_LARGEST_COORDINATE_MM = 5000.0
+LARGEST_COORDINATE_MM = 5000.0
 
 
 def counter_difference(later: np.ndarray | int, earlier: np.ndarray | int) -> np.ndarray:
@@ -40,7 +40,7 @@ class ScanCheck:
         self._check_angles(batch)
         with np.errstate(invalid="ignore"):
             size_mm = np.maximum(np.abs(batch.x_mm), np.abs(batch.z_mm))
-            if (size_mm > _LARGEST_COORDINATE_MM).any():
+            if (size_mm > LARGEST_COORDINATE_MM).any():
                 raise self._error("a corrupt profile has points outside any measuring range")
         self._last_sequence = int(batch.sequence[-1])
         self.profiles += len(batch)

@@ -12,7 +12,15 @@ from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.cells import to_flank_map
 from hgear_inspect.flanks.flank_map import FlankGrid, FlankMap
 from hgear_inspect.flanks.inverse import as_points, highest_flank_radius_mm, stylus_radius_mm
-from hgear_inspect.flanks.kernel import ABOVE, BELOW, COLUMNS, WHOLE, constants_for, fold_points
+from hgear_inspect.flanks.kernel import (
+    ABOVE,
+    BELOW,
+    COLUMNS,
+    COUNT,
+    WHOLE,
+    constants_for,
+    fold_points,
+)
 from hgear_inspect.flanks.misfit import lock_or_refuse
 from hgear_inspect.flanks.rotation import find_rotation, mid_flank_points, thin_out
 from hgear_inspect.gear import FloatArray, Gear, Recipe
@@ -25,6 +33,7 @@ _FIRST_LOCK_POINTS = 1 << 16
 _MAX_WAITING_POINTS = 1 << 22
 _CHUNK_POINTS = 1 << 16
 _TWO_THREAD_POINTS = 2_000_000
+_CELLS_A_PAGE = 4096 // (8 * COLUMNS)
 
 
 def grid_for(recipe: Recipe) -> FlankGrid:
@@ -66,9 +75,16 @@ class FlankMapBuilder:
 
     def add(self, points_mm: ArrayLike, source: str = "") -> None:
         """Fold in points (n, 3). NaN, infinite and off-flank points are passed over."""
+        self._stream(source).add(as_points(points_mm))
+
+    def reserve(self, source: str = "") -> None:
+        """Take the memory for a source now, so that its first points need not wait for it."""
+        self._stream(source).cells[::_CELLS_A_PAGE, COUNT] += 0
+
+    def _stream(self, source: str) -> _Stream:
         if source not in self._streams:
             self._streams[source] = _Stream(self._recipe, self._grid, self._ball_mm)
-        self._streams[source].add(as_points(points_mm))
+        return self._streams[source]
 
     def finish(self) -> FlankMap:
         """The map of all points so far. An InputError says why they do not fit the recipe."""

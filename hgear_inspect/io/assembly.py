@@ -11,7 +11,7 @@ from hgear_inspect.gear import Recipe, parse_recipe
 from hgear_inspect.io.message_units import MM_PER_M, centres_mm
 from hgear_inspect.io.other_recipe import apply_other_recipe
 from hgear_inspect.io.scan_assembly import ScanAssembly
-from hgear_inspect.metrology.findings import Findings
+from hgear_inspect.metrology.findings import Findings, lookup
 
 __all__ = ["Measured", "Measurement"]
 
@@ -81,7 +81,9 @@ class Measurement:
 def recorded_recipe(job: Any, other: Recipe | None = None) -> Recipe:
     """A job's recipe, or another one that keeps what the measurement itself has settled."""
     recorded = parse_recipe(job.recipe_yaml, source="the recorded recipe")
-    return apply_other_recipe(recorded, other)
+    traceability = Findings.from_json(job.traceability_json or "{}")
+    temperature_c = lookup(traceability.values, "datum.temperature_c")
+    return apply_other_recipe(recorded, other, temperature_c=temperature_c)
 
 
 def flank_touches(message: Any, recipe: Recipe) -> Touches:

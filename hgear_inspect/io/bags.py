@@ -5,13 +5,14 @@ from __future__ import annotations
 import functools
 import os
 import struct
-import zlib
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+
+from zlib_ng.zlib_ng import crc32  # zlib's values, in a sixth of its time
 
 from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.io.atomic import sync_to_disk
@@ -24,7 +25,15 @@ if TYPE_CHECKING:
     from hgear_inspect.gear import Recipe
     from hgear_inspect.io.assembly import Measured
 
-__all__ = ["BAG_VERSION", "BagMessage", "BagWriter", "is_bag", "measure_bag", "read_bag"]
+__all__ = [
+    "BAG_VERSION",
+    "BagMessage",
+    "BagWriter",
+    "is_bag",
+    "measure_bag",
+    "read_bag",
+    "read_inspection",
+]
 
 BAG_VERSION = 1
 
@@ -32,7 +41,7 @@ _VERSION_KEY = "hgear_inspect.version"
 _CHECKSUM_KEY = "hgear_inspect.crc32."
 _METADATA = "metadata.yaml"
 _STORAGE_ENDINGS = (".mcap", ".db3")
-_SCAN_TOPICS = ("job", "profiles", "touches")
+_INSPECTION_TYPES = {"job": "Job", "profiles": "ProfileBatch", "touches": "Touches"}
 
 
 @dataclass(frozen=True)
@@ -77,7 +86,7 @@ class BagWriter:
                     f"/{topic}", type_name, typestore=self._types
                 )
             self._writer.write(self._connections[topic], self._last_time_ns, cdr)
-        self._checksums[topic] = zlib.crc32(cdr, self._checksums.get(topic, 0))
+        self._checksums[topic] = crc32(cdr, self._checksums.get(topic, 0))
 
     def close(self) -> None:
         """Finish the bag and put it on disk. After a failed write this does nothing."""
@@ -152,12 +161,26 @@ def read_bag(
             name, key = _name(connection), connection.id
             remaining[key] -= 1
             if (expected := custom.get(_CHECKSUM_KEY + name)) is not None:
-                checksums[key] = zlib.crc32(cdr, checksums[key])
+                checksums[key] = crc32(cdr, checksums[key])
                 if remaining[key] <= 0 and f"{checksums[key]:08x}" != expected:
                     raise InputError(f"{path}: the bag is damaged: '{name}' fails its checksum")
             yield BagMessage(name, connection.msgtype, time_ns, cdr, types)
         if remaining.total() > 0:
             raise InputError(f"{path}: the bag is damaged: {remaining.total()} messages are gone")
+
+
+def read_inspection(
+    path: str | os.PathLike[str], *, topics: Collection[str] = tuple(_INSPECTION_TYPES)
+) -> Iterator[tuple[str, Any]]:
+    """The topic and the decoded message of a bag's jobs, profiles and touches, in order."""
+    for message in read_bag(path, topics=topics):
+        expected = f"hgear_inspect/msg/{_INSPECTION_TYPES[message.topic]}"
+        if message.type_name != expected:
+            raise InputError(
+                f"{path}: not the recording of an inspection: its topic '{message.topic}' holds "
+                f"{message.type_name}, not {expected}"
+            )
+        yield message.topic, message.decode()
 
 
 def measure_bag(path: str | os.PathLike[str], recipe: Recipe | None = None) -> Measured:
@@ -169,8 +192,8 @@ def measure_bag(path: str | os.PathLike[str], recipe: Recipe | None = None) -> M
 
     measurement = Measurement(recipe)
     try:
-        for message in read_bag(path, topics=_SCAN_TOPICS):
-            measurement.add(message.topic, message.decode())
+        for topic, message in read_inspection(path):
+            measurement.add(topic, message)
         return measurement.finish()
     except InputError:
         raise

@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.devices import ProfileBatch, ProfileError, ScanCheck
+from hgear_inspect.devices.scan_check import LARGEST_COORDINATE_MM
 from hgear_inspect.flanks import FlankMap, FlankMapBuilder
 from hgear_inspect.gear import FloatArray, Recipe
 from hgear_inspect.io.message_units import MM_PER_M, matrix_mm, scan_of
 
-# No line sensor measures this far from the middle of its range.
-_LARGEST_COORDINATE_M = 5.0
+_LARGEST_COORDINATE_M = LARGEST_COORDINATE_MM / MM_PER_M
 
 
 class ScanAssembly:
@@ -123,7 +123,7 @@ def _error(batch: Any, cause: str) -> ProfileError:
     return ProfileError(f"laser {batch.sensor}: {cause}")
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, fastmath={"contract"})
 def _to_gear_frame(
     x_m: NDArray[np.float32],
     z_m: NDArray[np.float32],
@@ -152,11 +152,11 @@ def _to_gear_frame(
         along, ranges = x_m[profile if x_m.shape[0] > 1 else 0], z_m[profile]
         for point in range(len(ranges)):
             x, z = np.float64(along[point]), np.float64(ranges[point])
-            if abs(x) + abs(z) <= _LARGEST_COORDINATE_M:
+            if (abs(x) <= _LARGEST_COORDINATE_M) & (abs(z) <= _LARGEST_COORDINATE_M):
                 slot = np.uint64(valid)  # unsigned, to spare the test for a negative index
-                points_mm[slot, 0] = xx * x + zx * z + ox
-                points_mm[slot, 1] = xy * x + zy * z + oy
-                points_mm[slot, 2] = xz * x + zz * z + oz
+                points_mm[slot, 0] = xx * x + (zx * z + ox)
+                points_mm[slot, 1] = xy * x + (zy * z + oy)
+                points_mm[slot, 2] = xz * x + (zz * z + oz)
                 valid += 1
             elif not (math.isnan(x) or math.isnan(z)):
                 return -1

@@ -14,6 +14,7 @@ from hgear_inspect.gear import parse_recipe
 from hgear_inspect.io.scan_assembly import ScanAssembly, compile_scan_kernel
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.arrays import point_cloud
+from hgear_inspect.nodes.batch_bytes import serialise_batch, view_batch
 from hgear_inspect.nodes.flow_control import BatchReceiver
 from hgear_inspect.nodes.parameters import CloudParameters
 from hgear_inspect.nodes.preview import FlankPreview
@@ -28,28 +29,44 @@ class CloudNode(Worker, Node):
         super().__init__("cloud")
         self._given = declare_parameters(self, CloudParameters)
         self._receiver = BatchReceiver(self)
+        self._armed: tuple[ScanAssembly, FlankPreview] | None = None
         self._maps = topics.FLANK_MAP.publisher(self)
         self._previews = topics.PREVIEW.publisher(self)
         self.start_working(self._given.timeout_s)
-        topics.PROFILES.subscribe(self, lambda batch: self._receiver.accept(batch, batch))
+        topics.PROFILES.subscribe(self, self._on_batch, raw=True)
 
     def warm_up(self) -> None:
         compile_kernels()
         compile_scan_kernel()
+        view_batch(serialise_batch(msg.ProfileBatch(), [], []))
         super().warm_up()
 
     def do_step(self, run: Run) -> None:
-        if run.job.step == msg.Job.SCAN:
-            self._scan(run)
+        if run.job.step == msg.Job.ARM:
+            self._armed = self._arm(run.job)
+        elif run.job.step == msg.Job.SCAN:
+            assert self._armed is not None
+            self._scan(run, *self._armed)
 
-    def _scan(self, run: Run) -> None:
-        recipe = parse_recipe(run.job.recipe_yaml)
-        assembly = ScanAssembly(run.job, recipe)
+    def end_run(self, run: Run) -> None:
+        self._armed = None
+
+    def _on_batch(self, cdr: bytes) -> None:
+        batch = view_batch(cdr)
+        self._receiver.accept(batch, batch)
+
+    def _arm(self, job: msg.Job) -> tuple[ScanAssembly, FlankPreview]:
+        recipe = parse_recipe(job.recipe_yaml)
+        assembly = ScanAssembly(job, recipe)
+        for sensor in job.sensors:
+            assembly.builder.reserve(sensor.name)
+        profiles = assembly.scan.profile_count * len(job.sensors)
         preview = FlankPreview(
-            recipe.gear,
-            profiles=assembly.scan.profile_count * len(run.job.sensors),
-            most_points=self._given.preview_points,
+            recipe.gear, profiles=profiles, most_points=self._given.preview_points
         )
+        return assembly, preview
+
+    def _scan(self, run: Run, assembly: ScanAssembly, preview: FlankPreview) -> None:
         shown_s = time.monotonic()
         while not assembly.complete:
             batch = run.next_message()

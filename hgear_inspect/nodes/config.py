@@ -18,6 +18,7 @@ from hgear_inspect.resources import share_path
 __all__ = ["CellConfig", "load_config"]
 
 CONFIG_VERSION = 1
+REPLAY_AHEAD_POINTS = 32_000_000
 SIMULATED = "simulated"
 ROS2_CONTROL = "ros2_control"
 POINT_CLOUD = "pointcloud2"
@@ -99,6 +100,8 @@ class CellConfig(Settings):
     scan: ScanConfig = Field(default_factory=ScanConfig)
     replay: str | None = None
     """A recorded bag that stands in for all devices."""
+    replay_ahead_points: int = Field(default=REPLAY_AHEAD_POINTS, ge=0, lt=2**63)
+    """So many are in memory, at 8 bytes each, when the replayed scan starts."""
     archive: str | None = None
     bags: str | None = None
     """A folder for raw scans, one bag an inspection. Without it none are kept."""

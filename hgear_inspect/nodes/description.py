@@ -65,7 +65,8 @@ def _check_groups(groups: Iterable[str]) -> set[str]:
 def _devices(config: CellConfig, namespace: str) -> list[NodeSpec]:
     shared = {"timeout_s": config.timeout_s}
     if config.replay is not None:
-        return [NodeSpec("replay", "replay", "devices", shared | {"bag": config.replay})]
+        recording = {"bag": config.replay, "ahead_points": config.replay_ahead_points}
+        return [NodeSpec("replay", "replay", "devices", shared | recording)]
 
     def node(name: str, kind: str, device: DeviceConfig, **own: Any) -> NodeSpec:
         settings = dict(device.settings)

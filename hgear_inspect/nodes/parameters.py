@@ -8,7 +8,7 @@ from __future__ import annotations
 from pydantic import Field
 
 from hgear_inspect.gear.settings import Settings
-from hgear_inspect.nodes.config import EvaluatorName
+from hgear_inspect.nodes.config import REPLAY_AHEAD_POINTS, EvaluatorName
 
 
 class NodeParameters(Settings):
@@ -32,6 +32,9 @@ class LaserParameters(DeviceParameters):
 
 class ReplayParameters(NodeParameters):
     bag: str = Field("", description="The recording that stands in for the devices.")
+    ahead_points: int = Field(
+        REPLAY_AHEAD_POINTS, ge=0, description="Points that are read before the scan starts."
+    )
 
 
 class CloudParameters(NodeParameters):

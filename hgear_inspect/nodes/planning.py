@@ -17,7 +17,7 @@ from hgear_inspect.gear import FloatArray, Recipe, load_recipe, parse_recipe
 from hgear_inspect.gear.settings import validate
 from hgear_inspect.gear.yaml_input import parse_yaml
 from hgear_inspect.io.assembly import recorded_recipe
-from hgear_inspect.io.bags import read_bag
+from hgear_inspect.io.bags import read_inspection
 from hgear_inspect.io.calibration import load_calibration
 from hgear_inspect.io.message_units import MM_PER_M, row_major_m
 from hgear_inspect.metrology.findings import Findings
@@ -97,9 +97,7 @@ class LivePlan:
         swept_rad = self._job.sweep.speed * self._cell.timing_uncertainty_s
         arc_um = swept_rad * self.recipe.gear.reference_radius_mm * 1e3 / math.sqrt(3)
         stated = self.recipe.uncertainty
-        wider = stated.model_copy(
-            update={"calibration_um": math.hypot(stated.calibration_um, arc_um)}
-        )
+        wider = stated.model_copy(update={"timing_um": math.hypot(stated.timing_um, arc_um)})
         self.recipe = self.recipe.model_copy(update={"uncertainty": wider})
         findings.warnings.append(
             f"profile angles come from time stamps, not from an encoder: that adds {arc_um:.1f} µm "
@@ -126,8 +124,8 @@ class LivePlan:
 def plan_replay(job: Job, goal: Any, cell: CoordinatorParameters) -> Recipe:
     """Take the recorded inspection's set-up, and its recipe unless the goal brings one."""
     recorded = None
-    for message in read_bag(cell.replay, topics=["job"]):
-        recorded = message.decode()
+    for _, message in read_inspection(cell.replay, topics=["job"]):
+        recorded = message
     if recorded is None or recorded.step < Job.SCAN:
         raise InputError(f"{cell.replay}: the recording holds no measurement")
     other = goal_recipe(goal, cell) if goal.recipe_yaml.strip() else None

@@ -8,34 +8,32 @@ from typing import Any
 
 from geometry_msgs.msg import Point
 from rclpy.node import Node
-from rclpy.serialization import serialize_message
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.io.bags import message_types, read_bag
+from hgear_inspect.io.bags import read_inspection
+from hgear_inspect.metrology.findings import Findings
 from hgear_inspect.msg import Job, ProfileBatch, Touches
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.arrays import packed
+from hgear_inspect.nodes.batch_bytes import serialise_batch
 from hgear_inspect.nodes.flow_control import BatchSender
 from hgear_inspect.nodes.parameters import ReplayParameters
 from hgear_inspect.nodes.runtime import declare_parameters, run_node
 from hgear_inspect.nodes.worker import Run, Worker
 
-_READ_AHEAD_POINTS = 32_000_000
-
 
 class ReplayNode(Worker, Node):
     def __init__(self) -> None:
         super().__init__("replay")
-        given = declare_parameters(self, ReplayParameters)
-        self._bag = given.bag
-        self._sender = BatchSender(self, given.timeout_s)
-        self._unread: Iterator[ProfileBatch] = iter(())
+        self._given = declare_parameters(self, ReplayParameters)
+        self._sender = BatchSender(self, self._given.timeout_s)
+        self._unread: Iterator[tuple[ProfileBatch, bytes]] = iter(())
         self._ready: deque[tuple[ProfileBatch, bytes]] = deque()
         self._touches = topics.TOUCHES.publisher(self)
-        self.start_working(given.timeout_s)
+        self.start_working(self._given.timeout_s)
 
     def warm_up(self) -> None:
-        message_types()
+        serialise_batch(ProfileBatch(), [], [])
         super().warm_up()
 
     def do_step(self, run: Run) -> None:
@@ -47,8 +45,8 @@ class ReplayNode(Worker, Node):
         elif run.job.step == Job.SCAN:
             while self._ready:
                 self._sender.send(run, *self._ready.popleft())
-            for batch in self._unread:
-                self._sender.send(run, batch)
+            for head, cdr in self._unread:
+                self._sender.send(run, head, cdr)
         elif run.job.step == Job.PROBE:
             self._replay_touches(run)
 
@@ -59,20 +57,25 @@ class ReplayNode(Worker, Node):
     def _read_ahead(self) -> None:
         """So that a scan of ordinary size comes at the cell's pace, not at the disk's."""
         points = 0
-        while points < _READ_AHEAD_POINTS and (batch := next(self._unread, None)) is not None:
-            points += len(batch.z)
-            self._ready.append((batch, serialize_message(batch)))
-            del batch.x[:], batch.z[:]  # Only its counts are still needed.
+        for head, cdr in self._unread:
+            self._ready.append((head, cdr))
+            points += len(head.angle) * head.points_per_profile
+            if points >= self._given.ahead_points:
+                return
 
     def _recorded(self, run: Run, topic: str) -> Iterator[Any]:
-        for message in read_bag(self._bag, topics=[topic]):
+        """Topics are latched, so a bag from `ros2 bag record` may begin with an earlier part."""
+        recorded_run_id = Findings.from_json(run.job.traceability_json).values["replays"]["run_id"]
+        for _, message in read_inspection(self._given.bag, topics=[topic]):
             run.check()
-            yield message.decode()
+            if message.run_id == recorded_run_id:
+                yield message
 
-    def _batches(self, run: Run) -> Iterator[ProfileBatch]:
+    def _batches(self, run: Run) -> Iterator[tuple[ProfileBatch, bytes]]:
+        """Each batch of this run: without its points, and whole as bytes."""
         unfinished = {sensor.name for sensor in run.job.sensors}
         for recorded in self._recorded(run, topics.PROFILES.name):
-            batch = ProfileBatch(
+            head = ProfileBatch(
                 **self.labels(run),
                 sensor=recorded.sensor,
                 profiles_before=recorded.profiles_before,
@@ -81,14 +84,12 @@ class ReplayNode(Worker, Node):
                 encoder_counts=packed("I", recorded.encoder_counts),
                 angle=packed("d", recorded.angle),
                 points_per_profile=recorded.points_per_profile,
-                x=packed("f", recorded.x),
-                z=packed("f", recorded.z),
             )
-            yield batch
-            if batch.last:
-                unfinished.discard(batch.sensor)
+            yield head, serialise_batch(head, recorded.x, recorded.z)
+            if head.last:
+                unfinished.discard(head.sensor)
         if unfinished:
-            raise InputError(f"{self._bag}: the recorded inspection broke off during its scan")
+            raise self._broke_off("during its scan")
 
     def _replay_touches(self, run: Run) -> None:
         for recorded in self._recorded(run, topics.TOUCHES.name):
@@ -105,7 +106,10 @@ class ReplayNode(Worker, Node):
                 )
                 self._touches.publish(touches)
                 return
-        raise InputError(f"{self._bag}: the recorded inspection broke off before its last touch")
+        raise self._broke_off("before its last touch")
+
+    def _broke_off(self, when: str) -> InputError:
+        return InputError(f"{self._given.bag}: the recorded inspection broke off {when}")
 
 
 def main() -> int:

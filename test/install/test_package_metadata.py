@@ -38,7 +38,7 @@ def test_the_version_is_the_same_everywhere():
 def test_package_xml_names_every_import(imported):
     keys = {item.text for item in MANIFEST if item.tag in ("depend", "exec_depend")}
     modules = {key.removeprefix("python3-").removesuffix("-pip") for key in keys}
-    without_rosdep_key = {"asyncua", "lzf"}
+    without_rosdep_key = {"asyncua", "lzf", "zlib_ng"}
     assert imported - modules - without_rosdep_key == set()
 
 

@@ -30,6 +30,7 @@ _LIBRARIES = {
     "rosbags.rosbag2": "rosbags",
     "transforms3d": "transforms3d",
     "lzf": "python-neo-lzf",
+    "zlib_ng": "zlib-ng",
 }
 _ROS_MODULES = ("rclpy.action", "rclpy.lifecycle", "sensor_msgs.msg", "visualization_msgs.msg")
 _OPEN3D_LIBRARIES = {
