@@ -142,6 +142,7 @@ def _finish(streams: list[_Stream], recipe: Recipe, grid: FlankGrid) -> FlankMap
         grid,
         [(stream.constants.rotation_rad, stream.cells) for stream in streams],
         points_read=sum(stream.points_read for stream in streams),
+        challengers=[stream.challengers for stream in streams],
     )
 
 
@@ -153,7 +154,7 @@ class _Stream:
         self.constants = constants_for(recipe.gear, grid, 0, ball_mm, recipe.scan.outlier_gate_um)
         # Pages that no point reaches are never mapped, so a sensor pays only for its own flanks.
         self.cells = np.zeros((math.prod(grid.shape(recipe.gear)), COLUMNS))
-        self._challengers = np.zeros(self.cells.shape)
+        self.challengers = np.zeros(self.cells.shape)
         self.rotation_rad: float | None = None
         self.points_read = 0
         self.overflowed = False
@@ -211,4 +212,4 @@ class _Stream:
         for start in range(0, len(points), step):
             chunk = np.ascontiguousarray(points[start : start + step]).view()
             chunk.flags.writeable = False  # one compiled variant serves files and arrays
-            fold_points(chunk, half, self.cells, self._challengers, self.constants)
+            fold_points(chunk, half, self.cells, self.challengers, self.constants)

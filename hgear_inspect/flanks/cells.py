@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from hgear_inspect.flanks.edge_strays import drop_edge_strays
 from hgear_inspect.flanks.flank_map import FlankGrid, FlankMap
 from hgear_inspect.flanks.kernel import COLUMNS, COUNT, FACE, ROLL, SQUARES, SUM, TALLY
+from hgear_inspect.flanks.merging import merge_sources
 from hgear_inspect.flanks.rotation import centre_rotation
 from hgear_inspect.gear import SIDES, FloatArray, Recipe
 
@@ -31,19 +32,16 @@ def to_flank_map(
     streams: Sequence[tuple[float, FloatArray]],
     *,
     points_read: int,
+    challengers: Sequence[FloatArray] = (),
 ) -> FlankMap:
-    """Merge the (rotation, cells) of each stream, drop stray cells and number the teeth."""
+    """Merge the (rotation, cells) of each stream, drop stray cells and number the teeth.
+
+    `challengers` are the streams' second clusters, in the same order.
+    """
     gear, gate_um = recipe.gear, recipe.scan.outlier_gate_um
     shape, design = grid.shape(gear), _design_um(recipe, grid)
     rotation = streams[0][0]
-    sums = streams[0][1].reshape(*shape, COLUMNS)
-    if len(streams) > 1:
-        sums = sums.copy()
-    for own_rotation, cells in streams[1:]:
-        teeth_ahead = round((own_rotation - rotation) / gear.pitch_angle_rad)
-        turn = own_rotation - rotation - teeth_ahead * gear.pitch_angle_rad
-        shift_um = 1e3 * gear.base_radius_mm * turn
-        _merge(sums, cells.reshape(sums.shape), teeth_ahead, shift_um, gate_um)
+    sums, contested = merge_sources(gear, shape, streams, challengers, gate_um)
 
     flanks = sums.reshape(-1, *shape[3:], COLUMNS)
     hit, kept, tally = _confirm(flanks, design, gate_um)
@@ -87,6 +85,7 @@ def to_flank_map(
         points_rejected=int(tally - accepted.sum()),
         dropped=np.roll(dropped.reshape(shape), -first_tooth, axis=2),
         dropped_high=np.roll(high.reshape(shape), -first_tooth, axis=2),
+        contested=np.roll(contested, -first_tooth, axis=2),
     )
 
 
@@ -120,32 +119,6 @@ def _above_flank(
 def _noise_between_cells(deviation_um: NDArray[np.float32]) -> float:
     """Where no cell holds two points. The median |a − b| of two normal draws is 0.954 σ."""
     return float(np.median(np.abs(np.diff(deviation_um))) / 0.954) if len(deviation_um) > 1 else 0.0
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _merge(
-    into: FloatArray, other: FloatArray, teeth_ahead: int, shift_um: float, gate: float
-) -> None:
-    """Clusters that agree are added; of two that do not, the larger stays."""
-    for helix, side, tooth in np.ndindex(other.shape[:3]):
-        shift = shift_um if side == 0 else -shift_um
-        ours = into[helix, side, (tooth - teeth_ahead) % into.shape[2]].reshape(-1, COLUMNS)
-        theirs = other[helix, side, tooth].reshape(-1, COLUMNS)
-        for cell in range(len(theirs)):
-            count, held = theirs[cell, COUNT], ours[cell, COUNT]
-            if count == 0:
-                continue
-            ours[cell, TALLY] += theirs[cell, TALLY]
-            total = theirs[cell, SUM] + count * shift
-            if abs(total / count * held - ours[cell, SUM]) > gate * held:
-                if count <= held:
-                    continue
-                ours[cell, :TALLY] = 0.0
-            ours[cell, COUNT] += count
-            ours[cell, SUM] += total
-            ours[cell, SQUARES] += theirs[cell, SQUARES] + shift * (theirs[cell, SUM] + total)
-            ours[cell, ROLL] += theirs[cell, ROLL]
-            ours[cell, FACE] += theirs[cell, FACE]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -18,7 +18,7 @@ from hgear_inspect.gear import SIDES, FloatArray, Gear, Helix, Side
 
 __all__ = ["FLANK_MAP_VERSION", "FlankGrid", "FlankMap"]
 
-FLANK_MAP_VERSION = 1
+FLANK_MAP_VERSION = 2
 _FORMAT = "hgear_inspect/flank_map"
 
 
@@ -87,6 +87,8 @@ class FlankMap:
     """The cells that were hit, but whose points were all rejected."""
     dropped_high: NDArray[np.bool_] | None = None
     """Those of them that lie above their flank: reflections, or a burr too steep to measure."""
+    contested: NDArray[np.bool_] | None = None
+    """The cells in which the rejected points agree on a second surface. Not in version 1."""
     _samples: dict[tuple[Helix, Side], Samples] = field(
         default_factory=dict, init=False, repr=False
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from hgear_inspect.flanks import FlankData, FlankMap, Touches
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Recipe, Side
-from hgear_inspect.metrology.disputed import disputed_teeth, rejections_known
+from hgear_inspect.metrology.disputed import contested_teeth, disputed_teeth, rejections_known
 from hgear_inspect.metrology.findings import Check, Findings, lookup, name_teeth
 from hgear_inspect.metrology.uncertainty import position_budget
 
@@ -103,6 +103,12 @@ def _describe_scan(findings: Findings, flank_map: FlankMap, recipe: Recipe) -> N
                     f"{helix} helix, {side} flanks: a patch of {name_teeth(disputed)} is too "
                     "rough to measure; look for dirt, a burr or a dent"
                 )
+            if (contested := contested_teeth(flank_map, recipe, helix, side)).any():
+                findings.warnings.append(
+                    f"{helix} helix, {side} flanks: the points of {name_teeth(contested)} show "
+                    "two surfaces; look for sensors that disagree, or a part that moved"
+                )
+            disputed |= contested
             share = _covered_share(flank_map, recipe, helix, side)
             findings.put(
                 f"coverage.{helix}.{side}",

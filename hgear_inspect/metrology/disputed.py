@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import Helix, Recipe, Side
 
-__all__ = ["disputed_teeth", "rejections_known"]
+__all__ = ["contested_teeth", "disputed_teeth", "rejections_known"]
 
 _CELLS_A_PATCH = 12
+_CONTESTED_SHARE = 0.1  # more than a real step, which crosses one line of cells, can give
 _LEAST_RATE = 0.002
 _SURPRISE = 20.0  # a Chernoff bound: chance gives such a patch less than once in e²⁰
 
@@ -32,17 +33,13 @@ def disputed_teeth(
     flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side
 ) -> NDArray[np.bool_]:
     """One flag a tooth: for a patch in the evaluation range, or a high ridge out to the edges."""
-    gear, grid, block = flank_map.gear, flank_map.grid, flank_map.flank_index(helix, side)
-    disputed = np.zeros(gear.teeth, bool)
+    block, disputed = flank_map.flank_index(helix, side), np.zeros(flank_map.gear.teeth, bool)
     if flank_map.dropped is None or flank_map.dropped_high is None:
         return disputed
     dropped, high = flank_map.dropped[block], flank_map.dropped_high[block]
     low = (dropped & ~high).sum(axis=0, keepdims=True, dtype=np.int32)  # of all teeth together
     hit = dropped | (flank_map.count[block] > 0)
-    rows = slice(*np.searchsorted(grid.roll_centres_mm, recipe.profile_range_mm))
-    columns = slice(
-        *np.searchsorted(grid.face_centres_mm(gear, helix), recipe.helix_range_mm(helix))
-    )
+    rows, columns = _evaluation_range(flank_map, recipe, helix)
     lost, tried = dropped[:, rows, columns], hit[:, rows, columns]
     if lost.any():
         width = min(round(math.sqrt(_CELLS_A_PATCH / tried.mean())), *tried.shape[1:])
@@ -56,6 +53,29 @@ def disputed_teeth(
             strips = (_strip_sums(cells, along) for cells in (lost, tried, low[:, rows.start :]))
             disputed |= _crowded(*strips, usual=lost.sum() / tried.sum())
     return disputed
+
+
+def contested_teeth(
+    flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side
+) -> NDArray[np.bool_]:
+    """One flag a tooth: its points show two surfaces, of which the map holds the majority's."""
+    if flank_map.contested is None:
+        return np.zeros(flank_map.gear.teeth, bool)
+    cells = (*flank_map.flank_index(helix, side), ..., *_evaluation_range(flank_map, recipe, helix))
+    contested, held = (
+        np.count_nonzero(values[cells], axis=(1, 2))
+        for values in (flank_map.contested, flank_map.count)
+    )
+    return contested > _CONTESTED_SHARE * held
+
+
+def _evaluation_range(flank_map: FlankMap, recipe: Recipe, helix: Helix) -> tuple[slice, slice]:
+    grid = flank_map.grid
+    z_mm = grid.face_centres_mm(flank_map.gear, helix)
+    return (
+        slice(*np.searchsorted(grid.roll_centres_mm, recipe.profile_range_mm)),
+        slice(*np.searchsorted(z_mm, recipe.helix_range_mm(helix))),
+    )
 
 
 def _crowded(

@@ -19,6 +19,7 @@ from hgear_inspect.flanks import (
     smooth_flanks,
 )
 from hgear_inspect.gear import SIDES
+from hgear_inspect.metrology.evaluation import evaluate
 from support.clouds import HELICAL, PINION, SPUR, TrueGear, gears, make_recipe, with_reflections
 
 COARSE = {"roll_cells": 16, "face_cells": 16}
@@ -238,11 +239,23 @@ def test_stored_forms_come_back_whole_and_refuse_damage_and_newer_versions():
 
     with pytest.raises(InputError, match="newer"):
         Touches.from_bytes(touches.to_bytes().replace(b'"version": 1', b'"version": 2'))
-    arrays = dict(np.load(io.BytesIO(flank_map.to_bytes())))
-    header = json.loads(arrays["header"].tobytes()) | {"version": 2}
-    np.savez(
-        newer := io.BytesIO(),
-        **arrays | {"header": np.array(bytearray(json.dumps(header), "ascii"))},
-    )
     with pytest.raises(InputError, match="newer"):
-        FlankMap.from_bytes(newer.getvalue())
+        FlankMap.from_bytes(stored_as(flank_map, version=3))
+
+
+def stored_as(flank_map, *, version, without=()):
+    arrays = dict(np.load(io.BytesIO(flank_map.to_bytes())))
+    header = json.loads(arrays["header"].tobytes()) | {"version": version}
+    arrays["header"] = np.array(bytearray(json.dumps(header), "ascii"))
+    np.savez(stored := io.BytesIO(), **{k: v for k, v in arrays.items() if k not in without})
+    return stored.getvalue()
+
+
+def test_a_map_of_version_1_opens_whole_and_is_judged_alike():
+    recipe = make_recipe(SPUR, tolerances={"iso_class": 7})
+    flank_map = build_flank_map(TrueGear(SPUR, 1).cloud(per_flank=400, noise_um=1), recipe)
+    old = FlankMap.from_bytes(stored_as(flank_map, version=1, without=["contested"]))
+    assert old.contested is None
+    results = [evaluate(recipe, flank_map=m) | {"evaluated_at": 0} for m in (old, flank_map)]
+    assert results[0] == results[1]
+    assert results[0]["verdict"] == "pass"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks import build_flank_map, measure_points
+from hgear_inspect.flanks import FlankMapBuilder, build_flank_map, measure_points
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.metrology.te import evaluate_te
 from support.clouds import PINION, SPUR, TrueGear, make_recipe
@@ -200,3 +200,19 @@ def test_other_teeth_excuse_a_chamfer_but_not_a_burr(edge):
     disputed = result["coverage"]["single"]["left"]["disputed"]
     assert disputed > TRUE.teeth / 2 if is_burr else disputed == 0
     assert (result["verdict"] == "pass") != is_burr
+
+
+@pytest.mark.parametrize("sources", [("one", "one"), ("one", "other")])
+@pytest.mark.parametrize(("second_apex_um", "verdict"), [(7.0, "pass"), (60.0, "inconclusive")])
+def test_a_majority_does_not_settle_two_views_that_contradict(sources, second_apex_um, verdict):
+    true, scan = TrueGear(SMALL_HERRINGBONE), {"roll_cells": 16, "face_cells": 16}
+    recipe = make_recipe(SMALL_HERRINGBONE, scan=scan, tolerances={"F_PS_um": 25})
+    builder = FlankMapBuilder(recipe)
+    for source, apex_um, per_flank in zip(
+        sources, (5.0, second_apex_um), (4000, 2000), strict=True
+    ):
+        deviation = true.apex_deviation(np.full(true.teeth, apex_um))
+        builder.add(true.cloud(deviation, per_flank=per_flank, noise_um=1, seed=per_flank), source)
+    result = evaluate(recipe, flank_map=builder.finish())
+    assert result["verdict"] == verdict
+    assert any("two surfaces" in warning for warning in result["warnings"]) == (verdict != "pass")
