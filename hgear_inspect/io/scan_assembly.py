@@ -25,7 +25,8 @@ _LARGEST_COORDINATE_M = LARGEST_COORDINATE_MM / MM_PER_M
 class ScanAssembly:
     """One scan. Every profile of every sensor must arrive once and in order.
 
-    Anything else raises a `ProfileError` that names the sensor and the cause.
+    Anything else raises a `ProfileError` that names the sensor and the cause. Different sensors
+    may be fed from different threads.
     """
 
     def __init__(self, job: Any, recipe: Recipe) -> None:
@@ -35,7 +36,7 @@ class ScanAssembly:
         self._poses = {sensor.name: matrix_mm(sensor.sensor_to_cell) for sensor in job.sensors}
         self._checks = {name: ScanCheck(self.scan, f"laser {name}") for name in self._poses}
         self._ended: set[str] = set()
-        self._points_mm = np.empty((0, 3))
+        self._points_mm = {name: np.empty((0, 3)) for name in self._poses}
 
     @property
     def complete(self) -> bool:
@@ -47,7 +48,7 @@ class ScanAssembly:
         return profiles / (len(self._checks) * self.scan.profile_count)
 
     def add(self, batch: Any) -> FloatArray:
-        """Fold a batch in. Returns its valid gear-frame points, which the next call overwrites."""
+        """Fold a batch in. Returns its valid gear-frame points, until the sensor's next batch."""
         check = self._check_for(batch)
         angle_rad = np.asarray(batch.angle, dtype=np.float64)
         x_m, z_m = _ranges(batch)
@@ -56,20 +57,20 @@ class ScanAssembly:
         sequence = np.asarray(batch.sequence, dtype=np.uint32)
         counts = np.asarray(batch.encoder_counts, dtype=np.uint32)
         check.add(ProfileBatch(no_points, no_points, sequence, counts, np.degrees(angle_rad)))
-        if len(self._points_mm) < z_m.size:
-            self._points_mm = np.empty((z_m.size, 3))
-        pose = self._poses[batch.sensor]
+        if len(self._points_mm[batch.sensor]) < z_m.size:
+            self._points_mm[batch.sensor] = np.empty((z_m.size, 3))
+        pose, points_mm = self._poses[batch.sensor], self._points_mm[batch.sensor]
         valid = _to_gear_frame(
-            x_m, z_m, _read_only(angle_rad), pose, self._table_to_gear, self._points_mm
+            x_m, z_m, _read_only(angle_rad), pose, self._table_to_gear, points_mm
         )
         if valid < 0:
             raise _error(batch, "a corrupt profile has points outside any measuring range")
         check.valid_points += valid
-        self.builder.add(self._points_mm[:valid], batch.sensor)
+        self.builder.add(points_mm[:valid], batch.sensor)
         if batch.last:
             check.finish()
             self._ended.add(batch.sensor)
-        return self._points_mm[:valid]
+        return points_mm[:valid]
 
     def finish(self) -> FlankMap:
         for name, check in self._checks.items():

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import array
 import time
+from collections import defaultdict
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
 from rclpy.node import Node
 from std_msgs.msg import Header
 
 from hgear_inspect import msg
-from hgear_inspect.flanks import compile_kernels
+from hgear_inspect.flanks import FlankMap, compile_kernels
 from hgear_inspect.gear import parse_recipe
 from hgear_inspect.io.scan_assembly import ScanAssembly, compile_scan_kernel
 from hgear_inspect.nodes import topics
@@ -45,8 +48,7 @@ class CloudNode(Worker, Node):
         if run.job.step == msg.Job.ARM:
             self._armed = self._arm(run.job)
         elif run.job.step == msg.Job.SCAN:
-            assert self._armed is not None
-            self._scan(run, *self._armed)
+            self._publish(run, *self._scan(run))
 
     def end_run(self, run: Run) -> None:
         self._armed = None
@@ -66,28 +68,49 @@ class CloudNode(Worker, Node):
         )
         return assembly, preview
 
-    def _scan(self, run: Run, assembly: ScanAssembly, preview: FlankPreview) -> None:
-        shown_s = time.monotonic()
-        while not assembly.complete:
-            batch = run.next_message()
-            points_mm = assembly.add(batch)
-            self._receiver.confirm(batch)
-            run.progress = assembly.progress
-            preview.add(batch.sensor, points_mm, len(batch.angle))
-            # The display gets only time in which no batch is waiting.
-            idle = run.inbox.empty() and not assembly.complete
-            if idle and time.monotonic() - shown_s > _PREVIEW_S:
-                preview.place(assembly.builder.rough_rotation_rad(batch.sensor))
-                self._show(run, preview)
-                shown_s = time.monotonic()
+    def _scan(self, run: Run) -> tuple[FlankMap, FlankPreview]:
+        """The running sums, ten times the size of the map, are freed on return."""
+        assert self._armed is not None
+        (assembly, preview), self._armed = self._armed, None
+        self._fold_batches(run, assembly, preview)
+        return assembly.finish(), preview
 
-        flank_map = assembly.finish()
+    def _publish(self, run: Run, flank_map: FlankMap, preview: FlankPreview) -> None:
         message = msg.FlankMap(**self.labels(run), recipe_yaml=run.job.recipe_yaml)
         message.tooth_angle = flank_map.rotation_rad
         message.data = array.array("B", flank_map.to_bytes())
         self._maps.publish(message)
         preview.place(flank_map.rotation_rad)
         self._show(run, preview, flank_map.rotation_rad)
+
+    def _fold_batches(self, run: Run, assembly: ScanAssembly, preview: FlankPreview) -> None:
+        """Each sensor has a thread. This one deals out the batches and gets them back folded."""
+
+        def fold(batch: Any) -> Any:
+            preview.add(batch.sensor, assembly.add(batch), len(batch.angle))
+            return batch
+
+        threads: dict[str, ThreadPoolExecutor] = defaultdict(lambda: ThreadPoolExecutor(1))
+        folding, shown_s = 0, time.monotonic()
+        try:
+            while folding or not assembly.complete:
+                entry = run.next_message()
+                if not isinstance(entry, Future):
+                    threads[entry.sensor].submit(fold, entry).add_done_callback(run.inbox.put)
+                    folding += 1
+                    continue
+                batch, folding = entry.result(), folding - 1
+                self._receiver.confirm(batch)
+                run.progress = assembly.progress
+                # The display gets only time in which no batch is waiting.
+                idle = not folding and run.inbox.empty() and not assembly.complete
+                if idle and time.monotonic() - shown_s > _PREVIEW_S:
+                    preview.place(assembly.builder.rough_rotation_rad(batch.sensor))
+                    self._show(run, preview)
+                    shown_s = time.monotonic()
+        finally:
+            for thread in threads.values():
+                thread.shutdown(cancel_futures=True)
 
     def _show(self, run: Run, preview: FlankPreview, rotation_rad: float | None = None) -> None:
         flanks_m, tooth_angle = preview.flanks_m(rotation_rad)

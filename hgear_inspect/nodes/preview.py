@@ -22,7 +22,7 @@ class FlankPreview:
     def __init__(self, gear: Gear, *, profiles: int, most_points: int) -> None:
         self._gear = gear
         self._points_a_profile = most_points / profiles
-        self._allowance = 0.0
+        self._allowances: dict[str, float] = {}
         self._random = np.random.default_rng(0)
         self._unplaced: list[FloatArray] = []
         self._lines: dict[str, FloatArray] = {}
@@ -30,11 +30,11 @@ class FlankPreview:
         self._rough_rad: float | None = None
 
     def add(self, sensor: str, points_mm: FloatArray, profiles: int) -> None:
+        """Different sensors may be added from different threads."""
         if not len(points_mm):
             return
-        self._allowance += profiles * self._points_a_profile
-        count = min(int(self._allowance), len(points_mm))
-        self._allowance %= 1
+        allowance = self._allowances.get(sensor, 0.0) + profiles * self._points_a_profile
+        count, self._allowances[sensor] = min(int(allowance), len(points_mm)), allowance % 1
         # One point from each equal stretch, at random: a fixed stride would show as moiré.
         places = (np.arange(count) + self._random.random(count)) * (len(points_mm) / max(count, 1))
         self._unplaced.append(points_mm.take(places.astype(np.intp), axis=0, mode="clip"))
