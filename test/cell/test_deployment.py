@@ -116,7 +116,7 @@ def test_every_way_out_stops_a_scan_that_would_take_ten_minutes(tmp_path, domain
         assert stopped()
 
 
-def test_devices_stop_and_end_when_their_supervisor_is_killed(tmp_path, domain):
+def test_device_nodes_end_when_their_supervisor_is_killed(tmp_path, domain):
     with cell_command(write_config(tmp_path, lasers={}, simulation=None), "devices") as started:
         command, mark = started
         until(lambda: len(processes_with(mark)) == 3, "the stage and the probe")
@@ -210,9 +210,7 @@ def test_cell_on_ros2_control_and_point_cloud_drivers(tmp_path, domain):
     assert (outcome.verdict, outcome.error) == ("pass", "")
     assert mean_apex_um(outcome.result) == pytest.approx(12, abs=0.7)
     # 90°/s for 20 µs on a radius of 19.861 mm is 0.624 µm; as a rectangle, 0.360 µm.
-    assert outcome.result["recipe"]["uncertainty"]["calibration_um"] == pytest.approx(
-        0.36, abs=0.002
-    )
+    assert outcome.result["recipe"]["uncertainty"]["timing_um"] == pytest.approx(0.36, abs=0.002)
     assert any("time stamps" in warning for warning in outcome.result["warnings"])
 
 

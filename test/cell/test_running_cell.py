@@ -11,10 +11,12 @@ import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters, ListParameters
+from rclpy.serialization import deserialize_message, serialize_message
 
 from hgear_inspect import msg
+from hgear_inspect.gear import parse_recipe
 from hgear_inspect.io.archive import Archive
-from hgear_inspect.io.bags import measure_bag
+from hgear_inspect.io.bags import BagWriter, measure_bag, read_bag
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.client import CellBusyError
@@ -114,6 +116,20 @@ def test_progress_preview_and_record_of_a_part(cell, listen):
     assert np.median(np.abs(shown[3::4])) * 1e6 == pytest.approx(expected_um, abs=0.5)
 
 
+def with_latched_touches_of_another_part(bag, folder):
+    """The bag as `ros2 bag record` leaves it, when it is started between two parts."""
+    [recorded] = read_bag(bag, topics=["touches"])
+    earlier = deserialize_message(recorded.cdr, msg.Touches)
+    earlier.run_id = "earlier"
+    for centre in earlier.centres:
+        centre.z += 50e-6
+    with BagWriter(folder) as writer:
+        writer.write("touches", recorded.type_name, serialize_message(earlier), 0)
+        for message in read_bag(bag):
+            writer.write(message.topic, message.type_name, message.cdr, 0)
+    return folder
+
+
 def test_bag_and_replay_give_the_live_result(cell, tmp_path):
     truth_of(cell.config).load_part(part(apex_um=-7, temperature_c=28))
     live = inspect(cell.client, "../recorded", temperature_c=28)
@@ -128,8 +144,12 @@ def test_bag_and_replay_give_the_live_result(cell, tmp_path):
         extra=measured.traceability,
     )
     assert numbers(from_bag) == pytest.approx(numbers(live.result), abs=1e-6)
+    needs_temperature = parse_recipe(RECIPE + "datum: {temperature_required: true}")
+    assert measure_bag(bag, needs_temperature).recipe.datum.temperature_required
 
-    with running(small_config(tmp_path, replay=str(bag))) as replaying:
+    after_another = with_latched_touches_of_another_part(bag, tmp_path / "bag")
+    config = small_config(tmp_path, replay=str(after_another), replay_ahead_points=100_000)
+    with running(config) as replaying:
         replayed = inspect(replaying.client, "again")
         stricter = inspect(replaying.client, "strict", recipe_yaml=RECIPE.replace("25}", "1}"))
     assert numbers(replayed.result) == pytest.approx(numbers(live.result), abs=1e-6)

@@ -1,10 +1,12 @@
 import math
 import shutil
 import sys
+import zlib
 from array import array
 
 import numpy as np
 import pytest
+import yaml
 from rclpy.serialization import deserialize_message, serialize_message
 
 from hgear_inspect import msg
@@ -118,6 +120,17 @@ def test_namespaces(tmp_path, inspection):
     assert [m.topic for m in read_bag(record(tmp_path / "a", [("/a/job", job)]))] == ["job"]
     with pytest.raises(InputError, match="more than one cell"):
         list(read_bag(record(tmp_path / "b", [("/a/job", job), ("/b/job", job)])))
+
+
+def test_a_bag_of_another_program_with_a_job_topic_is_named(tmp_path):
+    with pytest.raises(InputError, match="topic 'job' holds hgear_inspect/msg/Receipt, not"):
+        measure_bag(record(tmp_path / "other", [("job", msg.Receipt())]))
+
+
+def test_the_checksum_is_that_of_zlib(bag):
+    [job] = read_bag(bag, topics=["job"])
+    stated = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    assert stated["custom_data"]["hgear_inspect.crc32.job"] == f"{zlib.crc32(job.cdr):08x}"
 
 
 def test_one_flipped_bit_stops_the_scan_before_its_end(bag, inspection):
