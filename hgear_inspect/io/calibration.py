@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import yaml
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.calibration import Calibration
 from hgear_inspect.flanks.frames import Vector
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.artefact import Artefact
-from hgear_inspect.gear.settings import Settings, validate
+from hgear_inspect.gear.settings import Settings, VersionedSettings, validate
 from hgear_inspect.gear.yaml_input import load_yaml
 from hgear_inspect.io.atomic import write_atomically
 from hgear_inspect.io.clouds import read_cloud
@@ -53,7 +53,7 @@ class _TouchFile(Settings):
     file: str
 
 
-class _Index(Settings):
+class _Index(VersionedSettings):
     version: int = Field(default=RECORDING_VERSION, ge=1)
     measured_at: datetime
     """Local time, unless it names its zone."""
@@ -61,13 +61,6 @@ class _Index(Settings):
     artefact: Artefact
     lasers: dict[str, _ScanFile] = Field(default_factory=dict)
     probe: _TouchFile | None = None
-
-    @field_validator("version")
-    @classmethod
-    def _check_version(cls, version: int) -> int:
-        if version > RECORDING_VERSION:
-            raise ValueError(f"{version} is newer than this release reads ({RECORDING_VERSION})")
-        return version
 
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:

@@ -24,6 +24,7 @@ from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.msg import CellStatus
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.background import BackgroundNode
+from hgear_inspect.nodes.discovery import discovery_range
 from hgear_inspect.nodes.environment import DISCOVERY_RANGE, absolute_namespace
 
 __all__ = ["CellBusyError", "CellClient", "CellError", "Outcome", "RunningInspection"]
@@ -65,7 +66,7 @@ class CellClient:
         self._timeout_s = timeout_s
         self._status: CellStatus | None = None
         self._silent_beats = 0
-        os.environ.setdefault(DISCOVERY_RANGE, "LOCALHOST")
+        os.environ[DISCOVERY_RANGE] = discovery_range(os.environ)
         self._ros = BackgroundNode("client", namespace, domain_id)
         self.node = self._ros.node
         """Add subscriptions to it to hear more of the cell."""

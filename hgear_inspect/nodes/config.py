@@ -7,11 +7,11 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from hgear_inspect.devices import Pose
 from hgear_inspect.errors import InputError
-from hgear_inspect.gear.settings import Settings, validate
+from hgear_inspect.gear.settings import Settings, VersionedSettings, validate
 from hgear_inspect.gear.yaml_input import load_yaml
 from hgear_inspect.resources import share_path
 
@@ -86,7 +86,7 @@ class SimulationConfig(Settings):
     probe_noise_um: float = Field(default=0.2, ge=0)
 
 
-class CellConfig(Settings):
+class CellConfig(VersionedSettings):
     version: int = Field(default=CONFIG_VERSION, ge=1)
     recipe: str
     """Used when a goal brings none."""
@@ -111,13 +111,6 @@ class CellConfig(Settings):
     autostart: bool = True
     """Device nodes configure and activate themselves."""
     simulation: SimulationConfig | None = None
-
-    @field_validator("version")
-    @classmethod
-    def _check_version(cls, version: int) -> int:
-        if version > CONFIG_VERSION:
-            raise ValueError(f"{version} is newer than this release reads ({CONFIG_VERSION})")
-        return version
 
     @model_validator(mode="after")
     def _check_devices(self) -> CellConfig:

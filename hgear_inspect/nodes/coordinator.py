@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 import time
-import traceback
 import uuid
 from typing import Any
 
@@ -15,6 +14,7 @@ from rclpy.task import Future
 from hgear_inspect import msg
 from hgear_inspect.action import Inspect
 from hgear_inspect.nodes import topics
+from hgear_inspect.nodes.causes import cause_of
 from hgear_inspect.nodes.config import EVALUATORS
 from hgear_inspect.nodes.description import laser_node
 from hgear_inspect.nodes.inspection import Cell, Inspection
@@ -130,12 +130,11 @@ class Coordinator(Node):
         try:
             result = inspection.run()
         except Exception as error:  # noqa: BLE001 - the caller must get an answer, and no pass
-            self.get_logger().error(traceback.format_exc())
             result = msg.Result(
                 part_id=inspection.job.part_id,
                 run_id=inspection.job.run_id,
                 verdict=msg.Result.INCONCLUSIVE,
-                error=f"internal error: {type(error).__name__}: {error}",
+                error=cause_of(error, self.get_logger()),
                 result_json="{}",
             )
         finished.set_result(result)

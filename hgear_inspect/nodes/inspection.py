@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import threading
-import traceback
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ from hgear_inspect.io.message_units import centres_mm
 from hgear_inspect.metrology.evaluation import EVALUATORS, RESULT_SCHEMA, assemble_result
 from hgear_inspect.metrology.findings import Findings
 from hgear_inspect.msg import CellStatus, Job
+from hgear_inspect.nodes.causes import cause_of
 from hgear_inspect.nodes.parameters import CoordinatorParameters
 from hgear_inspect.nodes.planning import LivePlan, goal_recipe, plan_replay
 from hgear_inspect.nodes.roster import Roster
@@ -254,11 +254,8 @@ class Inspection:
     def _attempt(self, action: Callable[[], None]) -> str:
         try:
             action()
-        except HgearError as error:
-            return str(error)
         except Exception as error:  # noqa: BLE001 - a bug must stop the cell and pass nothing
-            self._cell.log.error(traceback.format_exc())
-            return f"internal error: {type(error).__name__}: {error}"
+            return cause_of(error, self._cell.log)
         return ""
 
 

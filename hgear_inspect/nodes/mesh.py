@@ -8,7 +8,6 @@ from __future__ import annotations
 import json
 import os
 import threading
-import traceback
 from collections import deque
 
 from rclpy.node import Node
@@ -18,6 +17,7 @@ from hgear_inspect.errors import HgearError
 from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import Recipe, parse_recipe
 from hgear_inspect.nodes import topics
+from hgear_inspect.nodes.causes import cause_of
 from hgear_inspect.nodes.runtime import run_node
 
 _MOST_WAITING = 2
@@ -68,11 +68,8 @@ class MeshNode(Node):
                 flank_map = FlankMap.from_bytes(memoryview(scan.data))
                 prediction = mechanics.predict_running(flank_map, recipe, progress=self._go_on)
                 self._publish(scan, result_json=json.dumps(prediction.result, allow_nan=False))
-            except HgearError as error:
-                self._publish(scan, error=str(error))
             except Exception as error:  # noqa: BLE001 - one part must not stop the next
-                self.get_logger().error(traceback.format_exc())
-                self._publish(scan, error=f"internal error: {type(error).__name__}: {error}")
+                self._publish(scan, error=cause_of(error, self.get_logger()))
 
     def _go_on(self, _stage: str, _done: float) -> None:
         if self._closing:

@@ -20,6 +20,7 @@ from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.gear.settings import Settings, validate
 from hgear_inspect.nodes.environment import PARENT_VARIABLE
 from hgear_inspect.nodes.middleware import tuned_middleware
+from hgear_inspect.text import printable
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
 
@@ -43,7 +44,7 @@ def run_node(create: Callable[[], Any]) -> int:
         while not signals and parent in (None, str(os.getppid())):
             executor.spin_once(timeout_sec=0.3)
     except HgearError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2
     finally:
         if node is not None:

@@ -17,6 +17,7 @@ from typing import Self
 
 from hgear_inspect.nodes.config import CellConfig
 from hgear_inspect.nodes.description import GROUPS, NodeSpec, describe_cell, prepare_cell
+from hgear_inspect.nodes.discovery import discovery_range
 from hgear_inspect.nodes.environment import DISCOVERY_RANGE, PARENT_VARIABLE, absolute_namespace
 
 _POLL_S = 0.05
@@ -43,7 +44,7 @@ class Supervisor:
     ) -> None:
         self._config, self._groups = config, tuple(groups)
         self._namespace = absolute_namespace(namespace)
-        self._environment = {DISCOVERY_RANGE: "LOCALHOST", **environment}
+        self._environment = {**environment, DISCOVERY_RANGE: discovery_range(environment)}
         self._environment[PARENT_VARIABLE] = str(os.getpid())
         self._log_directory, self._prefix = log_directory, prefix
         self._stopping = threading.Event()

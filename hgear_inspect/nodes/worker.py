@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import queue
 import threading
-import traceback
 import uuid
 from collections import deque
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from typing import Any
 from hgear_inspect.errors import HgearError
 from hgear_inspect.msg import CellStatus, Job, NodeReport
 from hgear_inspect.nodes import topics
+from hgear_inspect.nodes.causes import cause_of
 
 HEARTBEAT_S = 0.25
 _IDLE_S = 0.5
@@ -116,10 +116,7 @@ class Worker:
             self.report()
 
     def explain(self, error: Exception) -> str:
-        if isinstance(error, HgearError):
-            return str(error)
-        self.log().error(traceback.format_exc())
-        return f"internal error: {type(error).__name__}: {error}"
+        return cause_of(error, self.log())
 
     def labels(self, run: Run) -> dict[str, Any]:
         """The fields with which every message about a run begins."""

@@ -64,6 +64,9 @@ def check_recipe(args: Namespace) -> Iterator[Finding]:
         elif _judges_nothing(recipe):
             advice = "add a `tolerances` block, or no part can pass or fail"
             yield Finding("warning", f"{path}: nothing is toleranced", advice)
+        elif recipe.warnings:
+            advice = "correct it; docs/recipe.md lists the keys"
+            yield Finding("warning", f"{path}: {'; '.join(recipe.warnings)}", advice)
         else:
             yield Finding("ok", f"{path}: {recipe.gear.kind}, {recipe.gear.teeth} teeth")
 
