@@ -1,8 +1,8 @@
 """The live cell, replaying a bag over DDS: throughput, time to the verdict, and memory.
 
 The reference scan is 36,000 profiles of 800 points on the pinion, from two sensors. Rays are cast
-for one tooth-periodic stretch, which is then repeated around the gear. The replay node has the
-reference scan in memory when it starts. The larger one it reads from the bag as it goes.
+for one tooth-periodic stretch, which is then repeated around the gear. Every point has its own x,
+which doubles the bytes of a sensor with a fixed pitch.
 """
 
 import math
@@ -11,6 +11,8 @@ import re
 import statistics
 import tempfile
 import time
+import timeit
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -95,59 +97,113 @@ def cpu_s(pid):
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
-def replay(folder, recipe, *, copies=1, parts=1):
-    """Each part's streaming and verdict seconds; the points; the cloud node's MB and CPU s."""
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        points, valid = record(Path(scratch, "bag"), recipe, copies=copies)
-        config = load_config().changed(replay=f"{scratch}/bag", mesh=False, timeout_s=30)
-        with private_cell(config) as cell:
-            # This node is spun only after each part, so that listening takes nothing from the scan.
-            listener = rclpy.create_node("listener", context=cell.client.node.context)
-            executor, receipts, times = SingleThreadedExecutor(context=listener.context), [], []
-            executor.add_node(listener)
-            listener.create_subscription(msg.Receipt, topics.RECEIPTS.name, receipts.append, 10_000)
-            cell.wait_until_ready()
-            cloud = cell.supervisor.processes["cloud"].pid
-            idle_s = cpu_s(cloud)
-            for number in range(parts):
-                outcome = cell.client.start(f"part {number}").wait()
-                verdict_s = time.time()
-                assert outcome.verdict == "pass", outcome.error or outcome.verdict
-                receipts.clear()
-                while sum(receipt.profiles == PROFILES for receipt in receipts) < 2:
-                    executor.spin_once()
-                receipts_s = [seconds(receipt.stamp) for receipt in receipts if receipt.profiles]
-                assert outcome.result["scan"]["points_read"] == valid, "points were lost"
-                assert abs(outcome.result["apex"]["left"]["full_helix"]["F_PS_um"] - APEX_UM) < 0.5
-                batches = len(receipts_s)
-                streaming_s = (receipts_s[-1] - receipts_s[0]) * batches / (batches - 1)
-                # The last profile cannot have been sent before this receipt made room for it.
-                times.append((streaming_s, verdict_s - receipts_s[-2 * WINDOW_BATCHES - 1]))
-            return times, points, peak_memory_mb(cloud), (cpu_s(cloud) - idle_s) / parts
+@dataclass(frozen=True)
+class Replay:
+    """Lists have a value for each part."""
+
+    points: int
+    streaming_s: list
+    verdict_s: list
+    cpu_s: dict
+    """Of each node, for one part."""
+    cloud_mb: float
+
+
+class Receipts:
+    """Spun only after each part, so that listening takes nothing from the scan."""
+
+    def __init__(self, context):
+        self._node, self._heard = rclpy.create_node("listener", context=context), []
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self._node)
+        self._node.create_subscription(
+            msg.Receipt, topics.RECEIPTS.name, self._heard.append, 10_000
+        )
+
+    def wait_for_the_cloud_node(self):
+        self._spin_until(lambda: self._node.count_publishers(topics.RECEIPTS.name))
+        time.sleep(1)  # It has yet to find us.
+
+    def times_s(self):
+        """When the cloud node had folded each batch of the last part."""
+        self._heard.clear()
+        self._spin_until(lambda: sum(one.profiles == PROFILES for one in self._heard) == 2)
+        return [seconds(receipt.stamp) for receipt in self._heard if receipt.profiles]
+
+    def _spin_until(self, done):
+        deadline_s = time.monotonic() + 30
+        while not done():
+            assert time.monotonic() < deadline_s, "the cloud node's receipts were not heard"
+            self._executor.spin_once(timeout_sec=0.1)
+
+
+def replay(bag, points, valid, *, parts, **keys):
+    config = load_config().changed(replay=str(bag), mesh=False, timeout_s=30, **keys)
+    with private_cell(config) as cell:
+        receipts = Receipts(cell.client.node.context)
+        cell.wait_until_ready()
+        receipts.wait_for_the_cloud_node()
+        nodes = {name: process.pid for name, process in cell.supervisor.processes.items()}
+        streaming_s, verdict_s, work_s = [], [], {name: [] for name in nodes}
+        for number in range(parts):
+            before_s = {name: cpu_s(pid) for name, pid in nodes.items()}
+            outcome = cell.client.start(f"part {number}").wait()
+            answered_s = time.time()
+            for name, pid in nodes.items():
+                work_s[name].append(cpu_s(pid) - before_s[name])
+            assert outcome.verdict == "pass", outcome.error or outcome.verdict
+            assert outcome.result["scan"]["points_read"] == valid, "points were lost"
+            assert abs(outcome.result["apex"]["left"]["full_helix"]["F_PS_um"] - APEX_UM) < 0.5
+            folded_s = receipts.times_s()
+            streaming_s.append((folded_s[-1] - folded_s[0]) * len(folded_s) / (len(folded_s) - 1))
+            # The last profile cannot have been sent before this receipt made room for it.
+            verdict_s.append(answered_s - folded_s[-2 * WINDOW_BATCHES - 1])
+        usual_s = {name: statistics.median(taken) for name, taken in work_s.items()}
+        return Replay(points, streaming_s, verdict_s, usual_s, peak_memory_mb(nodes["cloud"]))
+
+
+def copy_rate():
+    """Points a second in a plain copy of the reference scan's x and z."""
+    source, target = np.ones((2, 2 * PROFILES * 800, 2), np.float32)
+    return len(source) / min(timeit.repeat(lambda: np.copyto(target, source), number=1))
+
+
+def report(label, run, copied):
+    rates = [run.points / taken_s / 1e6 for taken_s in run.streaming_s]
+    rate = statistics.median(rates)
+    print(f"{label}: {run.points / 1e6:.1f} M points, {len(rates)} parts, none lost")
+    print(
+        f"  over DDS into the flank map  {rate:.1f} M points/s, {1e6 * rate / copied:.3f} of a "
+        f"copy; first {rates[0]:.1f}, slowest {min(rates):.1f}"
+    )
+    print(
+        f"  last profile to verdict      {statistics.median(run.verdict_s):.2f} s; "
+        f"first {run.verdict_s[0]:.2f}, slowest {max(run.verdict_s):.2f}"
+    )
+    print(f"  cloud node, peak             {run.cloud_mb:.0f} MB")
+    work = ", ".join(f"{name} {taken_s:.2f}" for name, taken_s in run.cpu_s.items())
+    print(f"  CPU s a part                 {work}", flush=True)
 
 
 def main():
-    pinion = load_recipe(load_config().recipe)
+    pinion, copied = load_recipe(load_config().recipe), copy_rate()
+    print(f"A plain copy: {copied / 1e6:.0f} M points/s. Figures are medians.")
     with tempfile.TemporaryDirectory() as folder:
-        times, points, memory_mb, work_s = replay(folder, pinion, parts=5)
-        streaming_s = statistics.median(streaming for streaming, _ in times)
-        later_s = statistics.median(verdict for _, verdict in times[1:])
-        print(f"Reference scan: {points / 1e6:.1f} M points, every valid one counted on arrival")
-        print(f"  over DDS into the flank map  {points / streaming_s / 1e6:6.1f} M points/s")
-        print(f"  ... in the first part        {points / times[0][0] / 1e6:6.1f} M points/s")
-        print(f"  last profile to verdict      {times[0][1]:6.2f} s first, {later_s:.2f} s later")
-        print(f"  cloud node, peak             {memory_mb:6.0f} MB; {work_s:.2f} CPU s a part")
-        for label, recipe, copies in (
-            ("Ten times the points", pinion, 10),
-            ("400 teeth", parse_recipe(WHEEL), 1),
-        ):
-            [(taken_s, verdict_s)], points, peak_mb, own_s = replay(folder, recipe, copies=copies)
-            print(
-                f"{label}: {points / taken_s / 1e6:.1f} M points/s "
-                f"({taken_s / streaming_s:.1f} × the time), verdict after {verdict_s:.2f} s, "
-                f"cloud node {peak_mb:.0f} MB ({peak_mb / memory_mb:.2f} ×) "
-                f"and {own_s:.2f} CPU s ({own_s / work_s:.1f} ×)"
-            )
+        reference, wheel, tenfold = (Path(folder, name) for name in ("one", "wheel", "ten"))
+        counts = record(reference, pinion)
+        report("Reference scan", replay(reference, *counts, parts=9), copied)
+        counts_400 = record(wheel, parse_recipe(WHEEL))
+        report("400 teeth", replay(wheel, *counts_400, parts=5), copied)
+
+        # Ten times the points do not fit the replay node's memory, so neither scan is read ahead.
+        counts_10 = record(tenfold, pinion, copies=10)
+        once = replay(reference, *counts, parts=9, replay_ahead_points=0)
+        report("Reference scan, read as it is sent", once, copied)
+        ten = replay(tenfold, *counts_10, parts=3, replay_ahead_points=0)
+        report("Ten times the points, read as they are sent", ten, copied)
+    ratio = statistics.median(ten.streaming_s) / statistics.median(once.streaming_s)
+    memory = ten.cloud_mb / once.cloud_mb
+    print(f"Ten times the points: {ratio:.1f} × the time, {memory:.2f} × the memory")
 
 
 if __name__ == "__main__":
