@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(hgear_inspect)
 
 option(INSTALL_PYTHON_SOURCES "Install hgear_inspect/ (off under pip, which does that itself)" ON)
+option(JOIN_MESSAGE_SOURCES "Build faster; known to work with the pinned ROS wheels only" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)
   # Profile batches are copied element by element in the generated code.
@@ -36,6 +37,15 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${interfac
 
 # CMake refuses to export an include folder inside the source tree, as NumPy's is in .venv.
 set_target_properties(${PROJECT_NAME}__rosidl_generator_py PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
+
+# Parsing the same headers for every message takes most of the build. The other generated
+# libraries do not compile as one unit.
+if(JOIN_MESSAGE_SOURCES)
+  foreach(support IN ITEMS cpp fastrtps_c fastrtps_cpp)
+    set_target_properties(${PROJECT_NAME}__rosidl_typesupport_${support} PROPERTIES
+      UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endforeach()
+endif()
 
 # The Python package
 

@@ -39,6 +39,7 @@ def cmake_install(build: Path, destination: Path) -> None:
         "-Wno-dev",
         "-DBUILD_TESTING=OFF",
         "-DINSTALL_PYTHON_SOURCES=OFF",
+        "-DJOIN_MESSAGE_SOURCES=ON",
         f"-DCMAKE_INSTALL_PREFIX={destination}",
         f"-DPYTHON_INSTALL_DIR={SITE_PACKAGES}",
         f"-DPython3_EXECUTABLE={sys.executable}",

@@ -87,8 +87,8 @@ def test_colcon_builds_working_executables(tmp_path, pytestconfig):
     shutil.copytree(pytestconfig.rootpath, tmp_path / "src/hgear_inspect", ignore=sources)
     path = f"{PREFIX}/bin:{os.environ['PATH']}"
     run(
-        # Unoptimised, to save a third of the time.
-        *("colcon", "build", "--cmake-args", "-GNinja", "-DCMAKE_BUILD_TYPE=None"),
+        *("colcon", "build", "--cmake-args", "-GNinja"),
+        *("-DCMAKE_BUILD_TYPE=None", "-DJOIN_MESSAGE_SOURCES=ON"),  # both only save time
         cwd=tmp_path,
         PATH=path,
         AMENT_PREFIX_PATH=PREFIX,
