@@ -16,6 +16,21 @@ settings.load_profile("seeded")
 
 SAMPLES = Path(__file__).resolve().parents[2] / "shared" / "samples"
 
+# Started last, one of these would leave the other workers idle at the end.
+LONGEST_FILES = [
+    "test_cell_faults",
+    "test_install_routes",
+    "test_deployment",
+    "test_demo",
+    "test_running_cell",
+    "test_plant_live",
+]
+
+
+def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
 
 @pytest.fixture(scope="session")
 def samples():
