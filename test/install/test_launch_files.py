@@ -10,7 +10,7 @@ import pytest
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.nodes.client import CellClient
-from hgear_inspect.nodes.environment import private_domain
+from hgear_inspect.nodes.environment import DISCOVERY_RANGE, private_domain
 from hgear_inspect.resources import share_path
 from support.clouds import SPUR, make_recipe
 from support.display import small_cell, wait_for
@@ -90,6 +90,22 @@ def test_rviz_starts_only_where_it_is_wanted():
     assert has_rviz("display.launch.py")
     assert not has_rviz("display.launch.py", rviz="false")
     assert not has_rviz("evaluators.launch.py", rviz="true")
+
+
+@pytest.mark.parametrize(
+    ("inherited", "stated", "expected"),
+    [(None, "", "LOCALHOST"), ("SUBNET", "", "SUBNET"), ("SUBNET", "LOCALHOST", "LOCALHOST")],
+)
+def test_every_node_gets_the_discovery_range(inherited, stated, expected, monkeypatch):
+    monkeypatch.delenv(DISCOVERY_RANGE, raising=False)
+    if inherited:
+        monkeypatch.setenv(DISCOVERY_RANGE, inherited)
+    given = [
+        (name[0].text, value[0].text)
+        for node in expand("display.launch.py", discovery_range=stated)
+        for name, value in node.additional_env
+    ]
+    assert set(given) == {(DISCOVERY_RANGE, expected)}
 
 
 @pytest.mark.parametrize(
