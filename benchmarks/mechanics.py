@@ -157,6 +157,11 @@ def study():
             f"composite error {result['composite_error_um']['upper']['peak_to_peak']:.1f} µm; "
             f"impact {impact['min']:.0f} to {impact['max']:.0f} N"
         )
+    for positions in (16, 32, 128):
+        solver = {"positions_per_cycle": positions}
+        result = pairs.result_of(pairs.pitch_study(0, solver=solver, dynamics={"sweep_rpm": []}))
+        rms = result["dynamics"]["without_impact_pulse"]["transverse_rms_m_per_s2"]
+        print(f"  ideal gears without the pulse, {positions} positions a cycle: {rms:.1f}")
 
 
 if __name__ == "__main__":
