@@ -1,4 +1,4 @@
-"""`hgear-inspect demo`, as a user runs it."""
+"""`hgear-inspect demo`, as a user runs it. The default part is inspected in test/install."""
 
 import json
 import os
@@ -39,16 +39,6 @@ def run_demo(*arguments):
     assert processes_with(mark) == []
     assert "Traceback" not in errors
     return process.returncode, output, errors
-
-
-def test_default_part_passes(tmp_path):
-    status, output, errors = run_demo("--out", str(tmp_path / "out"))
-    assert status == 0
-    assert "Verdict: PASS" in output
-    assert "Scanning" in errors
-    written = {path.name for path in Path(tmp_path, "out").iterdir()}
-    assert written >= {"result.json", "report.html", "result.dfq"}
-    assert json.loads((tmp_path / "out/result.json").read_text())["simulated"] is True
 
 
 def test_laser_and_probe_find_the_injected_faults_and_the_part_fails():

@@ -71,15 +71,16 @@ def test_the_demo_runs_from_a_wheel(tmp_path, pytestconfig):
 
     assert_complete(prefix)
     assert run(python, "-c", WHERE, cwd=tmp_path).strip() == str(prefix / "share/hgear_inspect")
-    result = json.loads(
-        run(
-            *(prefix / "bin/hgear-inspect", "demo", "--json", "--out", "out"),
-            cwd=tmp_path,
-            LD_LIBRARY_PATH=f"{prefix}/lib:{os.environ['LD_LIBRARY_PATH']}",
-        )
+    printed = run(
+        *(prefix / "bin/hgear-inspect", "demo", "--out", "out"),
+        cwd=tmp_path,
+        LD_LIBRARY_PATH=f"{prefix}/lib:{os.environ['LD_LIBRARY_PATH']}",
     )
-    assert result["verdict"] == "pass"
-    assert (tmp_path / "out/report.html").is_file()
+    assert "Verdict: PASS" in printed
+    written = {path.name for path in (tmp_path / "out").iterdir()}
+    assert written >= {"result.json", "report.html", "result.dfq"}
+    result = json.loads((tmp_path / "out/result.json").read_text())
+    assert (result["verdict"], result["simulated"]) == ("pass", True)
 
 
 def test_colcon_builds_working_executables(tmp_path, pytestconfig):
