@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import SIDES, GearPair, Helix, Recipe, Side
@@ -22,18 +25,21 @@ def evaluate_te(flank_map: FlankMap, recipe: Recipe) -> Findings:
     if flank_map.gear != recipe.gear:
         raise InputError("the flank map was made for another gear than the recipe's")
     pair = master.pair_with(recipe.gear)
-    for side in SIDES:
+
+    def roll(side: Side) -> dict[str, Any]:
+        contacts = [
+            master_contact(flank_map, master, pair, helix, side) for helix in pair.gear.helices
+        ]
+        return read_side(contacts, [recipe], mounting=master.mounting, marking_um=master.marking_um)
+
+    # The verdict waits longest for this evaluator, so each side gets a core.
+    with ThreadPoolExecutor(len(SIDES)) as threads:
+        rolled = {side: threads.submit(roll, side) for side in SIDES}
+    for side, values in rolled.items():
         try:
-            contacts = [
-                master_contact(flank_map, master, pair, helix, side) for helix in pair.gear.helices
-            ]
-            values = read_side(
-                contacts, [recipe], mounting=master.mounting, marking_um=master.marking_um
-            )
+            findings.put(f"te.{side}", values.result() | describe_pair(pair))
         except InputError as reason:
             findings.skip(f"te.{side}", str(reason))
-        else:
-            findings.put(f"te.{side}", values | describe_pair(pair))
     if findings.values:
         findings.warnings += pair_warnings(pair, "master")
     return findings
