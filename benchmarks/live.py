@@ -89,7 +89,8 @@ def record(bag, recipe, *, copies=1):
 
 
 def peak_memory_mb(pid):
-    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
+    kibibytes = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]
+    return int(kibibytes) * 1024 / 1e6
 
 
 def cpu_s(pid):

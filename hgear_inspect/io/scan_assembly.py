@@ -70,6 +70,7 @@ class ScanAssembly:
         if batch.last:
             check.finish()
             self._ended.add(batch.sensor)
+            del self._points_mm[batch.sensor]  # before `finish`, which needs the most memory
         return points_mm[:valid]
 
     def finish(self) -> FlankMap:

@@ -19,7 +19,8 @@ from hgear_inspect.nodes.parameters import LaserParameters
 from hgear_inspect.nodes.runtime import declare_parameters, run_node
 from hgear_inspect.nodes.worker import Run
 
-BATCH_POINTS = 400_000
+# Each batch costs the two ends about 2 ms, whatever its size.
+BATCH_POINTS = 800_000
 _FIRST_BATCH_PROFILES = 50
 _BATCH_S = 0.1
 
