@@ -5,23 +5,19 @@ from __future__ import annotations
 import argparse
 import math
 import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from hgear_inspect.cli.following import interruptible
-from hgear_inspect.devices import create_laser, create_probe, create_stage
-from hgear_inspect.devices.simulation import SimulatedCell, default_step_deg
+from hgear_inspect.cli.support.direct_devices import direct_devices
+from hgear_inspect.cli.support.numbers import positive
+from hgear_inspect.devices.simulation import default_step_deg
 from hgear_inspect.devices.simulation.artefact import artefact_part, spheres_for
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.calibration import Calibration
 from hgear_inspect.flanks.calibration_fit import Recording, fit_calibration
+from hgear_inspect.flanks.calibration_limits import Limits
 from hgear_inspect.flanks.frames import pose_matrix, turn_between_deg
 from hgear_inspect.gear import load_recipe
-from hgear_inspect.gear.artefact import Artefact
 from hgear_inspect.io.calibration import (
     load_artefact,
     load_calibration,
@@ -31,22 +27,7 @@ from hgear_inspect.io.calibration import (
     save_recording,
 )
 from hgear_inspect.io.calibration_run import record_artefact
-from hgear_inspect.nodes.config import (
-    NOMINAL,
-    POINT_CLOUD,
-    ROS2_CONTROL,
-    SIMULATED,
-    CellConfig,
-    DeviceConfig,
-    SimulationConfig,
-    load_config,
-)
-from hgear_inspect.nodes.simulated_cell import (
-    create_simulation,
-    laser_poses,
-    scratch_directory,
-    simulation_directory,
-)
+from hgear_inspect.nodes.config import NOMINAL, CellConfig, load_config
 from hgear_inspect.text import printable
 
 __all__ = ["add_arguments", "run"]
@@ -69,14 +50,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", metavar="FILE", help="the calibration to write (default: the one the config names)"
     )
+    residuals = f"{Limits.noise_um:g} for noise, {Limits.misfit_um:g} for a patch or touch"
+    uncertainties = f"{Limits.pose_um:g} for a pose, {Limits.stylus_um:g} for the stylus"
     for flag, default, meaning in (
-        ("--valid-days", 30.0, "the cell refuses the calibration after this many days"),
-        ("--max-residual-um", 5.0, "refuse a fit that is worse"),
-        ("--max-uncertainty-um", 1.0, "refuse a pose or stylus that is less certain"),
+        ("--valid-days", 30.0, "the cell refuses the calibration after this many days (30)"),
+        ("--max-residual-um", None, f"refuse a fit that is worse ({residuals})"),
+        ("--max-uncertainty-um", None, f"refuse one that is less certain ({uncertainties})"),
     ):
-        parser.add_argument(
-            flag, type=_positive, default=default, metavar="N", help=f"{meaning} ({default:g})"
-        )
+        parser.add_argument(flag, type=positive, default=default, metavar="N", help=meaning)
     parser.add_argument("--json", action="store_true", help="print the calibration, and only that")
 
 
@@ -106,12 +87,6 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _positive(text: str) -> float:
-    if not 0 < (value := float(text)) < math.inf:
-        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
-    return value
-
-
 def _destination(out: str | None, config: CellConfig | None) -> Path:
     """Checked before anything moves."""
     if out is None:
@@ -127,66 +102,23 @@ def _destination(out: str | None, config: CellConfig | None) -> Path:
 
 
 def _measure(config: CellConfig, artefact_file: str | None) -> Recording:
-    if config.replay is not None or config.stage is None:
-        raise InputError("a cell that replays a bag has no devices to calibrate")
-    _refuse_ros_backends(config)
-    if artefact_file is None and not config.is_simulated:
+    if artefact_file is None and config.replay is None and not config.is_simulated:
         raise InputError("describe what stands on the table with --artefact")
     gear = load_recipe(config.recipe).gear
     artefact = spheres_for(gear) if artefact_file is None else load_artefact(artefact_file)
-    poses = laser_poses(config)
-    with interruptible(), _on_the_table(config, artefact) as cell_dir:
-
-        def settings(device: DeviceConfig, **simulated: str) -> dict[str, Any]:
-            own = {"cell_dir": cell_dir, **simulated} if device.backend == SIMULATED else {}
-            return device.settings | own
-
+    with direct_devices(config, "calibrate") as cell:
+        if cell.simulation is not None:
+            cell.simulation.load_part(artefact_part(artefact))
         return record_artefact(
             artefact,
-            create_stage(config.stage.backend, settings(config.stage)),
-            {
-                name: (create_laser(laser.backend, settings(laser, name=name)), poses[name])
-                for name, laser in config.lasers.items()
-            },
-            create_probe(config.probe.backend, settings(config.probe)) if config.probe else None,
+            cell.stage,
+            cell.lasers,
+            cell.probe,
             stylus_diameter_mm=config.probe.stylus_diameter_mm if config.probe else 0.0,
             step_deg=config.scan.step_deg or default_step_deg(gear),
             scan_speed_deg_s=config.scan.speed_deg_s,
-            move_speed_deg_s=config.stage.speed_deg_s,
+            move_speed_deg_s=cell.move_speed_deg_s,
         )
-
-
-def _refuse_ros_backends(config: CellConfig) -> None:
-    for device in config.devices:
-        if device.backend in (ROS2_CONTROL, POINT_CLOUD):
-            raise InputError(
-                f"the back end {device.backend!r} runs only in a cell's nodes, and calibrate "
-                "drives the devices itself: give a config with a direct driver for that device, "
-                "or fit scans made otherwise with --recording"
-            )
-
-
-@contextmanager
-def _on_the_table(config: CellConfig, artefact: Artefact) -> Iterator[str]:
-    """Does for a simulated cell what the operator does for a real one, and yields its folder."""
-    if not config.is_simulated:
-        yield ""
-    elif all(device.backend == SIMULATED for device in config.devices):
-        with tempfile.TemporaryDirectory(
-            prefix="hgear_inspect-", dir=scratch_directory()
-        ) as folder:
-            own = (config.simulation or SimulationConfig()).model_copy(update={"directory": folder})
-            cell = create_simulation(config.model_copy(update={"simulation": own}))
-            cell.load_part(artefact_part(artefact))
-            yield folder
-    else:  # Emulators are running on this cell, and get their part back afterwards.
-        cell = SimulatedCell(simulation_directory(config))
-        part = cell.loaded()[0]
-        cell.load_part(artefact_part(artefact))
-        try:
-            yield str(cell.directory)
-        finally:
-            cell.load_part(part)
 
 
 def _summary(calibration: Calibration, out: Path) -> str:
@@ -197,7 +129,8 @@ def _summary(calibration: Calibration, out: Path) -> str:
         lines.append(
             f"laser {name}: {shift_mm:.4f} mm and {turn_between_deg(laser.matrix(), nominal):.4f}° "
             f"from its configured pose; residual {laser.residual_um:.2f} µm on {laser.points} "
-            f"points, standard uncertainty {laser.uncertainty_um:.2f} µm"
+            f"points, scale {laser.scale_ppm:+.0f} ppm, standard uncertainty "
+            f"{laser.uncertainty_um:.2f} µm"
         )
     if (stylus := calibration.stylus) is not None:
         lines.append(

@@ -65,6 +65,8 @@ def _heading(result: Result) -> list[str]:
         )
     if touches := result.get("touches") or lookup(result, "probe.touches"):
         lines.append(f"Probe: {touches['count']} touches")
+    if qualification := result.get("qualification"):
+        lines.append(f"Qualification: {qualification['id']} of {qualification['measured_at'][:10]}")
     return lines
 
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -73,6 +73,7 @@ def touch_artefact(
     *,
     stylus_diameter_mm: float,
     start_deg: float = 0.0,
+    on_touch: Callable[[float], None] = lambda stage_deg: None,
 ) -> Floats:
     """(n, 3) table-frame stylus centres. Raises `UnsafePathError` before anything moves."""
     ball_mm = stylus_diameter_mm / 2
@@ -103,6 +104,7 @@ def touch_artefact(
         parked_x_mm=parked_x_mm,
         search_mm=_CLEARANCE_MM,
         cancelled=lambda: False,
+        on_touch=on_touch,
     )
 
 

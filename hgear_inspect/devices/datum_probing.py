@@ -66,6 +66,7 @@ def touch_at_angles(
     parked_x_mm: float,
     search_mm: float,
     cancelled: Callable[[], bool],
+    on_touch: Callable[[float], None] = lambda stage_deg: None,
 ) -> Floats:
     """Take each stage angle's touches. The stage turns only while the stylus is parked."""
     x_mm, y_mm, z_mm = probe.position_mm()
@@ -91,6 +92,7 @@ def touch_at_angles(
                 raise ProbeMissError(f"{approach.surface}: {error}") from error
             probe.move_to(parked_mm)
             centres_mm.append(cell_to_table(touch.centre_mm, read_deg))
+            on_touch(read_deg)
     return np.reshape(centres_mm, (-1, 3))
 
 

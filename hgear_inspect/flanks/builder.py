@@ -20,6 +20,7 @@ from hgear_inspect.flanks.kernel import (
     WHOLE,
     constants_for,
     fold_points,
+    subtract_from_cells,
 )
 from hgear_inspect.flanks.misfit import lock_or_refuse
 from hgear_inspect.flanks.rotation import find_rotation, mid_flank_points, thin_out
@@ -86,8 +87,23 @@ class FlankMapBuilder:
             self._streams[source] = _Stream(self._recipe, self._grid, self._ball_mm)
         return self._streams[source]
 
+    def take_off(self, source: str, error_um: FloatArray) -> None:
+        """Subtract a source's own error (helix, side, roll, face), after its last points.
+
+        Its points are left out where the error is NaN.
+        """
+        self._stream(source).error_um = np.ascontiguousarray(error_um)
+
     def finish(self) -> FlankMap:
         """The map of all points so far. An InputError says why they do not fit the recipe."""
+        return _finish(self._locked_streams(), self._recipe, self._grid)
+
+    def finish_each(self) -> dict[str, FlankMap]:
+        """A map for each source, with a rotation of its own."""
+        streams = zip(sorted(self._streams), self._locked_streams(), strict=True)
+        return {source: _finish([one], self._recipe, self._grid) for source, one in streams}
+
+    def _locked_streams(self) -> list[_Stream]:
         streams = [self._streams[source] for source in sorted(self._streams)]
         samples = [stream.sample_mm() for stream in streams] or [np.empty((0, 3))]
         sample = thin_out(np.concatenate(samples), _SAMPLE_POINTS)
@@ -100,7 +116,8 @@ class FlankMapBuilder:
                 )
             if stream.rotation_rad is None:
                 stream.start(lock.rotation_rad)
-        return _finish(streams, self._recipe, self._grid)
+            stream.take_off_error()
+        return streams
 
 
 def build_flank_map(
@@ -133,6 +150,7 @@ def compile_kernels() -> None:
     builder = FlankMapBuilder(Recipe(gear=gear))
     builder.add(points, "double")
     builder.add(points.astype(np.float32), "single")
+    builder.take_off("single", np.zeros((1, 2, *grid_for(Recipe(gear=gear)).shape(gear)[3:])))
     builder.finish()
 
 
@@ -158,6 +176,7 @@ class _Stream:
         self.rotation_rad: float | None = None
         self.points_read = 0
         self.overflowed = False
+        self.error_um: FloatArray | None = None
         self._waiting: list[NDArray[np.floating]] = []
         self._next_attempt = _FIRST_LOCK_POINTS
         self._sample: list[FloatArray] = [np.empty((0, 3))]
@@ -177,6 +196,12 @@ class _Stream:
         self.constants = self.constants._replace(rotation_rad=float(rotation_rad))
         while self._waiting:
             self.fold(self._waiting.pop(0))
+
+    def take_off_error(self) -> None:
+        if self.error_um is not None:
+            blocks = self.error_um.reshape(-1, math.prod(self.error_um.shape[2:]))
+            subtract_from_cells(self.cells, self.challengers, blocks)
+            self.error_um = None
 
     def sample_mm(self) -> FloatArray:
         """Every n-th point of the whole stream."""

@@ -11,7 +11,7 @@ from pydantic import AwareDatetime, Field
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.frames import Vector, pose_matrix
-from hgear_inspect.flanks.stored import Stored
+from hgear_inspect.flanks.stored import Stored, fingerprint, spell_time
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.settings import Settings
 
@@ -36,9 +36,17 @@ class LaserCalibration(Settings):
     covered_height_mm: float
     covered_length_mm: float = Field(gt=0)
     """The middle and the diagonal of the field that the artefact covered."""
+    scale_ppm: float = Field(default=0.0, gt=-1e4, lt=1e4)
+    """The correction of the sensor's x. Not in version 1."""
+    systematic_um: float | None = Field(default=None, ge=0)
+    """The sensor's error on the artefact where noise averages out, as an rms. Not in version 1."""
 
     def matrix(self) -> FloatArray:
         return pose_matrix(self.position_mm, self.rpy_deg)
+
+    def sensor_to_cell(self) -> FloatArray:
+        """The pose with the scale: what takes the sensor's readings to the cell frame."""
+        return self.matrix() @ np.diag([1 + 1e-6 * self.scale_ppm, 1.0, 1.0, 1.0])
 
     def uncertainty_over_um(self, width_mm: float) -> float:
         """For a part of this width. It grows in proportion beyond the field that was covered."""
@@ -60,6 +68,7 @@ class Calibration(Stored):
     """Each method raises an `InputError` rather than hand out a value that no longer holds."""
 
     KIND: ClassVar[str] = "calibration"
+    VERSION: ClassVar[int] = 2
 
     measured_at: AwareDatetime
     valid_until: AwareDatetime
@@ -69,17 +78,25 @@ class Calibration(Stored):
     stylus: StylusCalibration | None = None
     """With it, the lasers are in the probe's frame; without, only in each other's."""
 
+    @property
+    def id(self) -> str:
+        """Names what the calibration does to a scan."""
+        lasers = {
+            n: (s.position_mm, s.rpy_deg, s.scale_ppm) for n, s in sorted(self.lasers.items())
+        }
+        return fingerprint([self.measured_at.timestamp(), lasers])
+
     def require_current(self, now: datetime | None = None) -> None:
         now = now or datetime.now(UTC)
         if self.measured_at > now + _CLOCK_SKEW:
             raise InputError(
-                f"the calibration is dated {_spell(self.measured_at)}, in the future: "
+                f"the calibration is dated {spell_time(self.measured_at)}, in the future: "
                 f"check the clock, or {_AGAIN}"
             )
         if now > self.valid_until:
             raise InputError(
-                f"the calibration of {_spell(self.measured_at)} expired on "
-                f"{_spell(self.valid_until)}: {_AGAIN}"
+                f"the calibration of {spell_time(self.measured_at)} expired on "
+                f"{spell_time(self.valid_until)}: {_AGAIN}"
             )
 
     def require_real(self) -> None:
@@ -119,7 +136,3 @@ class Calibration(Stored):
                 f"mm was calibrated: {_AGAIN}"
             )
         return self.stylus.diameter_mm
-
-
-def _spell(moment: datetime) -> str:
-    return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M} UTC"

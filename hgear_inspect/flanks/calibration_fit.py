@@ -13,13 +13,20 @@ from datetime import datetime, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar, root
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.calibration import Calibration, LaserCalibration, StylusCalibration
-from hgear_inspect.flanks.calibration_model import ARM_MM, Model, Rows
+from hgear_inspect.flanks.calibration_limits import (
+    Limits,
+    require_diameters,
+    require_good_fit,
+    require_heights,
+    require_plausible,
+)
+from hgear_inspect.flanks.calibration_model import Model, Rows
 from hgear_inspect.flanks.frames import Vector, as_vector, pose_matrix, rpy_deg, turn_between_deg
 from hgear_inspect.flanks.surface_residuals import (
-    MAX_OUTLIER_SHARE,
     Scatter,
     covariance,
     inliers,
@@ -38,8 +45,11 @@ _MOST_TURN_DEG = 2.0
 _MOST_STYLUS_CHANGE_MM = 0.05
 _TETHER_MM = 0.2
 """A weak pull toward the stated places. It holds what the data leave free, to be named later."""
-_STEPS = 20
-_SETTLED_MM = 1e-5
+_STEPS = 40
+_SETTLED_SIGMAS = 0.2
+_INCIDENCE_BANDS = 5
+_ERROR_SIZES = (0.01, 4.0)  # least and most, in those of an ordinary instrument
+_HEIGHT_SCATTER_MM = 1e-3  # what the bearing and a sensor's linearity add to one sphere's height
 _PROBE = "the probe"
 
 
@@ -63,6 +73,8 @@ class Recording:
     """(n, 3) table-frame stylus centres."""
     stylus_diameter_mm: float = 0.0
     simulated: bool = False
+    touch_stage_deg: FloatArray | None = None
+    """The stage's angle at each touch."""
 
 
 @dataclass(frozen=True)
@@ -70,50 +82,58 @@ class _Sensor:
     rows: Rows
     kept: NDArray[np.bool_]
     spread: Scatter
+    sigma_mm: FloatArray
+    """What each kept point is worth."""
 
 
 def fit_calibration(
     recording: Recording,
     *,
     valid_days: float = 30.0,
-    max_residual_um: float = 5.0,
-    max_uncertainty_um: float = 1.0,
+    max_residual_um: float | None = None,
+    max_uncertainty_um: float | None = None,
 ) -> Calibration:
     """Raises `InputError` if the data fit badly, or leave a pose or the stylus too uncertain."""
-    if not (0 < valid_days <= 3660 and max_residual_um > 0 and max_uncertainty_um > 0):
+    limits = Limits.stated(max_residual_um, max_uncertainty_um)
+    if not (0 < valid_days <= 3660 and min(vars(limits).values()) > 0):
         raise InputError("a calibration's limits must be positive, and its life at most 3660 days")
     if not recording.scans and recording.touches_mm is None:
         raise InputError("calibration: there are neither scans nor touches")
-    nominal = {name: pose_matrix(s.position_mm, s.rpy_deg) for name, s in recording.scans.items()}
-    model = Model(recording.artefact, nominal, recording.stylus_diameter_mm / 2)
-    scans = {name: _on_artefact(model, name, s.points) for name, s in recording.scans.items()}
-
-    moved_mm = np.zeros(model.size)
-    for _ in range(_STEPS):
-        sensors = {
-            name: _weigh_laser(name, model.laser_rows(name, scan, _LEAST_FACING))
-            for name, scan in scans.items()
-        }
-        if recording.touches_mm is not None:
-            sensors[_PROBE] = _weigh_probe(model, recording.touches_mm)
-        normal, gradient = _normal_equations(model, list(sensors.values()), recording)
-        normal_held = normal + np.eye(model.size) / _TETHER_MM**2
-        step_mm = -np.linalg.solve(normal_held, gradient + moved_mm / _TETHER_MM**2).astype(float)
-        moved_mm += step_mm
-        model.advance(step_mm)
-        if np.abs(step_mm).max() < _SETTLED_MM:
-            break
-
-    for name, sensor in sensors.items():
-        _require_good_fit(name, sensor, max_residual_um)
-    variances = covariance(normal + np.eye(model.size) / 100.0**2)
+    fit = _Fit(recording)
+    solution = root(
+        fit.step_mm,
+        np.zeros(fit.model.size),
+        method="linearmixing",  # With this alpha it takes each Gauss-Newton step whole.
+        options={
+            "jac_options": {"alpha": 1.0},
+            "line_search": None,
+            "maxiter": _STEPS,
+            "fatol": _SETTLED_SIGMAS,
+            "tol_norm": fit.in_sigmas,
+        },
+    )
+    model, variances = fit.model, fit.variances_mm2(place_mm=100.0)
+    for name, sensor in fit.sensors.items():
+        who = name if name == _PROBE else f"the laser {name!r}"
+        require_good_fit(who, sensor.rows, sensor.kept, sensor.spread, limits)
+    require_plausible(
+        model, {n: scan[fit.sensors[n].kept] for n, scan in fit.scans.items()}, limits
+    )
+    require_diameters(fit.radius_error_um(), limits)
+    if recording.touches_mm is None:
+        require_heights(model, recording.artefact, _seen_spheres(model, fit.sensors), limits)
     lasers = {
-        name: _laser(name, model, scan, recording, sensors[name], variances, max_uncertainty_um)
-        for name, scan in scans.items()
+        name: _laser(name, model, scan, recording, fit.sensors[name], variances, limits.pose_um)
+        for name, scan in fit.scans.items()
     }
     stylus = None
-    if _PROBE in sensors:
-        stylus = _stylus(model, recording, sensors[_PROBE], variances, max_uncertainty_um)
+    if _PROBE in fit.sensors:
+        stylus = _stylus(model, recording, fit.sensors[_PROBE], variances, limits.stylus_um)
+    if not solution.success:
+        raise InputError(
+            f"calibration: the fit does not settle in {_STEPS} steps: check the artefact's "
+            "description and the sensors' configured poses"
+        )
     return Calibration(
         measured_at=recording.measured_at,
         valid_until=recording.measured_at + timedelta(days=valid_days),
@@ -122,6 +142,61 @@ def fit_calibration(
         lasers=lasers,
         stylus=stylus,
     )
+
+
+class _Fit:
+    """The model, and the weights that its present residuals give."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording, scans = recording, recording.scans
+        nominal = {name: pose_matrix(s.position_mm, s.rpy_deg) for name, s in scans.items()}
+        self.model = Model(recording.artefact, nominal, recording.stylus_diameter_mm / 2)
+        self.scans = {name: _on_artefact(self.model, name, s.points) for name, s in scans.items()}
+        self.sensors: dict[str, _Sensor] = {}
+        self._normal = np.zeros((self.model.size, self.model.size))
+        self._evidence = np.zeros(self.model.size)
+        self._error_size = 1.0
+
+    def step_mm(self, moved_mm: FloatArray) -> FloatArray:
+        model, recording = self.model, self._recording
+        model.advance(moved_mm - model.moved_mm)
+        self.sensors = {
+            name: _weigh_laser(name, model.laser_rows(name, scan, _LEAST_FACING))
+            for name, scan in self.scans.items()
+        }
+        if recording.touches_mm is not None:
+            self.sensors[_PROBE] = _weigh_probe(model, recording)
+        self._normal, gradient = _normal_equations(model, self.sensors, recording)
+        self._evidence = self._normal @ moved_mm - gradient
+        self._error_size = self._likeliest_error_size(self._evidence)
+        return self.variances_mm2(_TETHER_MM) @ self._evidence - moved_mm
+
+    def in_sigmas(self, step_mm: FloatArray) -> float:
+        finite = np.isfinite(step_mm).all()
+        return math.sqrt(abs(step_mm @ self._normal @ step_mm)) if finite else math.inf
+
+    def radius_error_um(self) -> float:
+        """The least error in a body's stated radius that the lasers prove, by three sigmas."""
+        expected_mm, columns = self.model.expected_mm(1.0, _TETHER_MM), self.model.radius_columns
+        expected_mm[columns] = _TETHER_MM
+        variances = covariance(self._normal + np.diag(expected_mm**-2.0))
+        proven_mm = np.abs(variances @ self._evidence) - 3 * np.sqrt(np.diag(variances))
+        return 1e3 * float(proven_mm[columns].max())
+
+    def variances_mm2(self, place_mm: float) -> FloatArray:
+        expected_mm = self.model.expected_mm(self._error_size, place_mm)
+        return covariance(self._normal + np.diag(expected_mm**-2.0))
+
+    def _likeliest_error_size(self, evidence: FloatArray) -> float:
+        """How real the instruments are, by the marginal likelihood. Ideal ones get no slack."""
+
+        def surprise(log_size: float) -> float:
+            expected_mm = self.model.expected_mm(math.exp(log_size), _TETHER_MM)
+            held = self._normal * np.outer(expected_mm, expected_mm) + np.eye(len(evidence))
+            pull = evidence * expected_mm
+            return float(np.linalg.slogdet(held)[1] - pull @ np.linalg.solve(held, pull))
+
+        return math.exp(minimize_scalar(surprise, bounds=np.log(_ERROR_SIZES)).x)
 
 
 def _on_artefact(model: Model, name: str, points: FloatArray) -> FloatArray:
@@ -139,63 +214,69 @@ def _weigh_laser(name: str, rows: Rows) -> _Sensor:
             f"needs {_LEAST_POINTS}: the artefact and the sensor must be within "
             f"{PLACEMENT_MM:g} mm of their stated places"
         )
+    assert rows.facing is not None
+    off_mm = rows.residual_mm.copy()
+    for body in np.unique(rows.body[rows.usable]):
+        off_mm[rows.body == body] -= np.median(off_mm[rows.usable & (rows.body == body)])
+    noise_mm = _noise_by_incidence_mm(off_mm, rows.facing, rows.usable)
     kept = rows.usable.copy()
     for body in np.unique(rows.body[rows.usable]):
         on = rows.usable & (rows.body == body)
-        kept[on] = inliers(rows.residual_mm[on])
-    return _Sensor(rows, kept, scatter(rows.residual_mm[kept], rows.patch[kept], 6))
+        kept[on] = inliers((off_mm * noise_mm.mean() / noise_mm)[on])
+    spread = scatter(rows.residual_mm[kept], rows.patch[kept], 6)
+    relative = noise_mm[kept] / math.sqrt(np.mean(noise_mm[kept] ** 2))
+    return _Sensor(rows, kept, spread, spread.sigma_mm * relative)
 
 
-def _weigh_probe(model: Model, touches_mm: FloatArray) -> _Sensor:
+def _noise_by_incidence_mm(
+    off_mm: FloatArray, facing: FloatArray, usable: NDArray[np.bool_]
+) -> FloatArray:
+    """Each point's usual distance from the surface, as the points at its incidence show it."""
+    order = np.flatnonzero(usable)[np.argsort(facing[usable])]
+    bands = np.array_split(order, _INCIDENCE_BANDS)
+    usual_mm = [max(float(np.median(np.abs(off_mm[band]))), 1e-5) for band in bands]
+    return np.interp(facing, [facing[band].mean() for band in bands], usual_mm)
+
+
+def _weigh_probe(model: Model, recording: Recording) -> _Sensor:
+    touches_mm = np.asarray(recording.touches_mm, dtype=np.float64)
     if len(touches_mm) < _LEAST_TOUCHES or not np.isfinite(touches_mm).all():
         raise InputError(
             f"calibration: the probe needs {_LEAST_TOUCHES} touches, all of them valid"
         )
-    rows = model.touch_rows(np.asarray(touches_mm, dtype=np.float64))
-    unknowns = int(rows.slopes.any(axis=0).sum())
-    return _Sensor(rows, rows.usable, scatter(rows.residual_mm, rows.patch, unknowns))
+    rows = model.touch_rows(touches_mm, recording.touch_stage_deg)
+    unknowns = int((rows.slopes.any(axis=0) & (model.ordinary_mm == 0)).sum())
+    spread = scatter(rows.residual_mm, rows.patch, unknowns)
+    return _Sensor(rows, rows.usable, spread, np.full(len(touches_mm), spread.sigma_mm))
 
 
 def _normal_equations(
-    model: Model, sensors: list[_Sensor], recording: Recording
+    model: Model, sensors: dict[str, _Sensor], recording: Recording
 ) -> tuple[FloatArray, FloatArray]:
-    slopes = [s.rows.slopes[s.kept] / s.spread.sigma_mm for s in sensors]
-    residuals = [s.rows.residual_mm[s.kept] / s.spread.sigma_mm for s in sensors]
+    slopes = [s.rows.slopes[s.kept] / s.sigma_mm[:, None] for s in sensors.values()]
+    residuals = [s.rows.residual_mm[s.kept] / s.sigma_mm for s in sensors.values()]
     if recording.touches_mm is None:
         # Nothing depends on the lasers' common turn about the axis, so the first keeps its own.
         name, pose = next(iter(model.poses.items()))
         around = np.zeros((1, model.size))
         around[0, model.laser_columns[name]][:3] = np.cross([0, 0, 1], pose[:3, 3]) / 1e-3
         slopes, residuals = [*slopes, around], [*residuals, np.zeros(1)]
-        stated = recording.artefact
-        seen = [i for i in range(len(stated.spheres)) if any(i in s.rows.body for s in sensors)]
-        if seen and stated.height_uncertainty_um is not None:
-            weight = 1e3 / stated.height_uncertainty_um / len(seen)
-            height = np.zeros((1, model.size))
-            height[0, [model.body_columns[index].start + 2 for index in seen]] = weight
-            raised_mm = sum(
-                model.artefact.spheres[index].centre_mm[2] - stated.spheres[index].centre_mm[2]
-                for index in seen
-            )
-            slopes, residuals = [*slopes, height], [*residuals, np.array([raised_mm * weight])]
+        seen, stated_um = _seen_spheres(model, sensors), recording.artefact.height_uncertainty_um
+        if seen and stated_um is not None:
+            # The mean height fixes the lasers' own, and the differences fix their scale.
+            mean = np.full((len(seen), len(seen)), 1 / len(seen))
+            apart = (np.eye(len(seen)) - mean) / math.hypot(stated_um / 1e3, _HEIGHT_SCATTER_MM)
+            heights = np.zeros((len(seen) + 1, model.size))
+            columns = [model.body_columns[index].start + 2 for index in seen]
+            heights[:, columns] = np.vstack([mean[:1] * 1e3 / stated_um, apart])
+            slopes, residuals = [*slopes, heights], [*residuals, heights @ model.moved_mm]
     design = np.vstack(slopes)
     return design.T @ design, design.T @ np.concatenate(residuals)
 
 
-def _require_good_fit(name: str, sensor: _Sensor, max_residual_um: float) -> None:
-    who = name if name == _PROBE else f"the laser {name!r}"
-    residual_um = max(sensor.spread.rms_mm, sensor.spread.misfit_mm) * 1e3
-    if not residual_um <= max_residual_um:
-        raise InputError(
-            f"calibration: {who} leaves a residual of {residual_um:.1f} µm, above the limit of "
-            f"{max_residual_um:g}: check the artefact's diameters, that it is clean and did not "
-            "move, and the sensor's scale and frame"
-        )
-    if (share := 1 - sensor.kept.sum() / sensor.rows.usable.sum()) > MAX_OUTLIER_SHARE:
-        raise InputError(
-            f"calibration: {share:.0%} of the points of {who} near the artefact lie off it: it is "
-            "too shiny, or its holder is in view"
-        )
+def _seen_spheres(model: Model, sensors: dict[str, _Sensor]) -> list[int]:
+    spheres = range(len(model.artefact.spheres))
+    return [i for i in spheres if any(i in s.rows.body[s.kept] for s in sensors.values())]
 
 
 def _laser(
@@ -207,14 +288,12 @@ def _laser(
     variances_mm2: FloatArray,
     max_uncertainty_um: float,
 ) -> LaserCalibration:
-    pose, stated, columns = model.poses[name], recording.scans[name], model.laser_columns[name]
+    pose, stated = model.poses[name], recording.scans[name]
     seen_mm = scan[sensor.kept][:, ::2]
     corners_mm = np.array(list(itertools.product(*np.percentile(seen_mm, [0, 100], axis=0).T)))
     levers_mm = corners_mm @ pose[:3, [0, 2]].T
-    moves = np.array(
-        [np.hstack([np.eye(3), np.cross(arm / ARM_MM, np.eye(3))]) for arm in levers_mm]
-    )
-    at_corners = moves @ variances_mm2[columns, columns] @ moves.transpose(0, 2, 1)
+    moves = model.shift_slopes(name, corners_mm)
+    at_corners = moves @ variances_mm2 @ moves.transpose(0, 2, 1)
     uncertainty_um = math.sqrt(np.linalg.eigvalsh(at_corners).max()) * 1e3
     if not uncertainty_um <= max_uncertainty_um:
         raise InputError(_unfixed(name, pose, at_corners, recording, max_uncertainty_um))
@@ -237,7 +316,17 @@ def _laser(
         uncertainty_um=round(uncertainty_um, 4),
         covered_height_mm=round(float(pose[2, 3] + levers_mm[:, 2].mean()), 3),
         covered_length_mm=round(math.dist(corners_mm[0], corners_mm[-1]), 3),
+        scale_ppm=round((model.scale(name) - 1) * 1e6, 2),
+        systematic_um=round(_systematic_mm(model, name, sensor) * 1e3, 4),
     )
+
+
+def _systematic_mm(model: Model, name: str, sensor: _Sensor) -> float:
+    """What the sensor is off by once noise has averaged out, since no pose takes that away."""
+    rows, kept = sensor.rows, sensor.kept
+    error_mm = rows.residual_mm - rows.slopes @ model.sensor_errors_mm(name)
+    _, patch, count = np.unique(rows.patch[kept], return_inverse=True, return_counts=True)
+    return math.sqrt(np.sum(np.bincount(patch, error_mm[kept]) ** 2 / count) / count.sum())
 
 
 def _unfixed(

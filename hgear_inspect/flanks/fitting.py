@@ -10,10 +10,12 @@ import numpy as np
 from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 
-__all__ = ["TeethFit", "fit_teeth", "from_design"]
+__all__ = ["TeethFit", "fit_teeth", "from_design", "without_chance"]
 
 # Holds a term at zero where the samples cannot tell it, as across a single measured line.
 _RIDGE = 1e-5
+_STANDS_OUT = (3.0, 4.5)  # standard errors from which a tooth counts in part, and in full
+_FEWEST_TO_POOL = 8
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,18 @@ def from_design(samples: Samples, recipe: Recipe, helix: Helix, side: Side) -> S
 
 
 def fit_teeth(
-    samples: Samples, teeth: int, own: Sequence[FloatArray], shared: Sequence[FloatArray] = ()
+    samples: Samples,
+    teeth: int,
+    own: Sequence[FloatArray],
+    shared: Sequence[FloatArray] = (),
+    *,
+    correlation: float = 1.0,
 ) -> TeethFit:
     """Fit a constant and the `own` terms to each tooth, and the `shared` terms to all together.
 
     A term is its value at each sample, of order 1. The samples are ordered by tooth. Sharing the
     higher terms takes the common flank shape out of each tooth's fit at almost no cost in noise.
+    `correlation` is the factor by which noise that neighbours share widens the standard errors.
     """
     size, terms = 1 + len(own), 1 + len(own) + len(shared)
     # Capped, so that a densely scanned patch does not outweigh the rest of the flank.
@@ -62,4 +70,17 @@ def fit_teeth(
     squares = np.einsum("ti,tij,tj->", solution, moments, solution)
     freedom = np.maximum(np.diff(bounds) - size, 0).sum() - len(shared)
     variance = max(float(squares), 0.0) / max(int(freedom), 1)
-    return TeethFit(each, common, variance * inverse)
+    return TeethFit(each, common, correlation**2 * variance * inverse)
+
+
+def without_chance(by_tooth: FloatArray, standard_error: FloatArray) -> FloatArray:
+    """A term of each tooth, drawn toward the mean of all as far as noise explains their scatter.
+
+    Teeth that really differ keep their values, and so does a single one that stands out.
+    """
+    if len(by_tooth) < _FEWEST_TO_POOL or not standard_error.all():
+        return by_tooth
+    mean = np.average(by_tooth, weights=standard_error**-2.0)
+    score = (by_tooth - mean) / standard_error
+    real_share = 1 - 1 / max(float(np.mean(score**2)), 1.0)
+    return mean + np.interp(np.abs(score), _STANDS_OUT, (real_share, 1.0)) * (by_tooth - mean)

@@ -18,7 +18,16 @@ from hgear_inspect.flanks.flank_map import FlankGrid
 from hgear_inspect.flanks.inverse import FLANK_REACH_MODULES
 from hgear_inspect.gear import FloatArray, Gear
 
-__all__ = ["ABOVE", "BELOW", "COLUMNS", "WHOLE", "Constants", "constants_for", "fold_points"]
+__all__ = [
+    "ABOVE",
+    "BELOW",
+    "COLUMNS",
+    "WHOLE",
+    "Constants",
+    "constants_for",
+    "fold_points",
+    "subtract_from_cells",
+]
 
 # Columns of a cell. TALLY counts all of the cell's points; for a challenger, its votes.
 COUNT, SUM, SQUARES, ROLL, FACE, TALLY = range(6)
@@ -274,3 +283,28 @@ def fold_points(
                     cells[cell, column] = challengers[cell, column]
                     challengers[cell, column] = held
                 challengers[cell, TALLY] = challengers[cell, COUNT]
+
+
+@_compiled
+def subtract_from_cells(cells: FloatArray, challengers: FloatArray, error_um: FloatArray) -> None:
+    """`error_um` has a row for each helix and side, over one flank's cells. NaN empties a cell."""
+    a_flank = error_um.shape[1]
+    flanks = len(cells) // a_flank
+    for flank in range(flanks):
+        errors = error_um[flank * len(error_um) // flanks]
+        for place in range(a_flank):
+            cell = flank * a_flank + place
+            # The test spares the memory of the challengers, most of which was never touched.
+            if cells[cell, TALLY] > cells[cell, COUNT]:
+                _subtract(challengers, cell, errors[place])
+            if cells[cell, COUNT] > 0:
+                _subtract(cells, cell, errors[place])
+
+
+@_inlined
+def _subtract(cells: FloatArray, cell: int, error: float) -> None:
+    if math.isnan(error):
+        cells[cell] = 0.0
+    else:
+        cells[cell, SQUARES] += error * (error * cells[cell, COUNT] - 2 * cells[cell, SUM])
+        cells[cell, SUM] -= error * cells[cell, COUNT]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hgear_inspect.flanks.fitting import fit_teeth, from_design
 from hgear_inspect.flanks.flank_map import FlankMap
 from hgear_inspect.flanks.samples import FlankData, Samples
+from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 
 __all__ = ["SAME_PLACE", "Station", "at_one_radius", "fit_station", "scanned_range_mm"]
@@ -76,7 +77,8 @@ def scanned_range_mm(
 def _from_scan(
     flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side, roll_mm: float, z_mm: float
 ) -> Station:
-    teeth, samples, noise_um = recipe.gear.teeth, flank_map.samples(helix, side), flank_map.noise_um
+    teeth, samples = recipe.gear.teeth, flank_map.samples(helix, side)
+    noise = scan_noise(flank_map, helix, side)
     (roll_low, roll_high), (z_low, z_high) = recipe.profile_range_mm, recipe.helix_range_mm(helix)
     roll_span, z_span = roll_high - roll_low, z_high - z_low
 
@@ -100,7 +102,8 @@ def _from_scan(
         near = from_design(window(near, half), recipe, helix, side)
         along = (near.roll_mm - roll_mm) / (half * roll_span)
         across = (near.z_mm - z_mm) / (half * z_span)
-        fit = fit_teeth(near, teeth, [along, across], [along**2, across**2, along * across])
+        bends = [along**2, across**2, along * across]
+        fit = fit_teeth(near, teeth, [along, across], bends, correlation=noise.correlation)
         # The place must lie among the samples: a window that only grazes data extrapolates.
         central = (np.abs(along) < 0.7) & (np.abs(across) < 0.7)
         seen = np.bincount(near.tooth_index[central], minlength=teeth) >= 1
@@ -113,7 +116,8 @@ def _from_scan(
     # smoothly with the data: a last-digit change cannot make a result jump.
     teeth_present = max(_teeth_among(samples.tooth_index), 1)
     cells, points = len(samples) / teeth_present, samples.count.sum() / teeth_present
-    share = max(_LEAST_SAMPLES / max(cells, 1), (noise_um / _TARGET_ERROR_UM) ** 2 / max(points, 1))
+    quiet = (noise.averaged_um / _TARGET_ERROR_UM) ** 2
+    share = max(_LEAST_SAMPLES / max(cells, 1), quiet / max(points, 1))
     half = float(np.clip(np.sqrt(share) / 2, *_HALF_WINDOW))
     station, usual = fit_within(half)
     if station.seen.all():

@@ -1,23 +1,34 @@
-"""The base of the versioned JSON records: calibrations and datums."""
+"""The base of the versioned JSON records: calibrations, qualifications and datums."""
 
 from __future__ import annotations
 
+import hashlib
 import json
+from datetime import UTC, datetime
 from typing import ClassVar, Self
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear.settings import Settings, validate
 
-__all__ = ["Stored"]
+__all__ = ["Stored", "fingerprint", "spell_time"]
+
+
+def fingerprint(content: object) -> str:
+    """Twelve hexadecimal digits that stand for any JSON content."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def spell_time(moment: datetime) -> str:
+    return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
 class Stored(Settings):
     KIND: ClassVar[str]
     VERSION: ClassVar[int] = 1
 
-    def to_json(self) -> str:
+    def to_json(self, *, indent: int | None = 2) -> str:
         head = {"format": f"hgear_inspect/{self.KIND}", "version": self.VERSION}
-        return json.dumps(head | self.model_dump(mode="json"), indent=2)
+        return json.dumps(head | self.model_dump(mode="json"), indent=indent)
 
     @classmethod
     def from_json(cls, text: str, *, source: str = "") -> Self:

@@ -57,4 +57,10 @@ class UncertaintySettings(Settings):
     """Standard uncertainty of the datum axis's position at a helix, in each direction."""
     timing_um: float = Field(default=0.0, ge=0)
     """Standard uncertainty of a scanned position, from a profile's time while the gear turns."""
+    optics_um: float = Field(default=0.0, ge=0)
+    """Standard uncertainty of a scanned position, by its place on the flank; alike on all teeth."""
+    stage_um: float = Field(default=0.0, ge=0)
+    """Standard uncertainty of a position, from the stage's error of one or two waves a turn."""
+    stage_ripple_um: float = Field(default=0.0, ge=0)
+    """The same from its shorter waves, and from what does not repeat."""
     coverage_factor: float = Field(default=2.0, ge=1, le=4)

@@ -8,6 +8,7 @@ from typing import Any
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap, Touches, locate_touches
 from hgear_inspect.gear import Recipe, parse_recipe
+from hgear_inspect.io.job_notes import traceability_of
 from hgear_inspect.io.message_units import MM_PER_M, centres_mm
 from hgear_inspect.io.other_recipe import apply_other_recipe
 from hgear_inspect.io.scan_assembly import ScanAssembly
@@ -65,9 +66,7 @@ class Measurement:
             raise InputError("the recorded inspection broke off before its last touch")
         recipe = recorded_recipe(job, self._other_recipe)
         touches = None if self._touches is None else flank_touches(self._touches, recipe)
-        traceability = Findings.from_json(job.traceability_json)
-        traceability.put("run_id", job.run_id)
-        return Measured(job.part_id, job.run_id, recipe, flank_map, touches, traceability)
+        return Measured(job.part_id, job.run_id, recipe, flank_map, touches, traceability_of(job))
 
     def _add_job(self, job: Any) -> None:
         measuring = self._scan is not None or self._touches is not None
@@ -81,8 +80,7 @@ class Measurement:
 def recorded_recipe(job: Any, other: Recipe | None = None) -> Recipe:
     """A job's recipe, or another one that keeps what the measurement itself has settled."""
     recorded = parse_recipe(job.recipe_yaml, source="the recorded recipe")
-    traceability = Findings.from_json(job.traceability_json or "{}")
-    temperature_c = lookup(traceability.values, "datum.temperature_c")
+    temperature_c = lookup(traceability_of(job).values, "datum.temperature_c")
     return apply_other_recipe(recorded, other, temperature_c=temperature_c)
 
 

@@ -3,64 +3,42 @@
 from __future__ import annotations
 
 import os
-from datetime import UTC, datetime
-from pathlib import Path
+from datetime import UTC
 from typing import TYPE_CHECKING
 
 import numpy as np
-import yaml
-from pydantic import Field
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.calibration import Calibration
-from hgear_inspect.flanks.frames import Vector
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.artefact import Artefact
-from hgear_inspect.gear.settings import Settings, VersionedSettings, validate
+from hgear_inspect.gear.settings import validate
 from hgear_inspect.gear.yaml_input import load_yaml
 from hgear_inspect.io.atomic import write_atomically
 from hgear_inspect.io.clouds import read_cloud
+from hgear_inspect.io.recordings import (
+    RECORDING_INDEX,
+    RECORDING_VERSION,
+    read_index,
+    require_empty_folder,
+    write_recording,
+)
 from hgear_inspect.text import read_text
 
 if TYPE_CHECKING:
     from hgear_inspect.flanks.calibration_fit import Recording
 
 __all__ = [
+    "RECORDING_VERSION",
     "load_artefact",
     "load_calibration",
     "load_recording",
+    "require_empty_folder",
     "save_calibration",
     "save_recording",
 ]
 
-RECORDING_VERSION = 1
-RECORDING_INDEX = "recording.yaml"
 _MAX_CALIBRATION_BYTES = 1 << 20
-
-
-class _Mount(Settings):
-    position_mm: Vector
-    rpy_deg: Vector
-
-
-class _ScanFile(Settings):
-    pose: _Mount
-    file: str
-
-
-class _TouchFile(Settings):
-    stylus_diameter_mm: float = Field(gt=0)
-    file: str
-
-
-class _Index(VersionedSettings):
-    version: int = Field(default=RECORDING_VERSION, ge=1)
-    measured_at: datetime
-    """Local time, unless it names its zone."""
-    simulated: bool = False
-    artefact: Artefact
-    lasers: dict[str, _ScanFile] = Field(default_factory=dict)
-    probe: _TouchFile | None = None
 
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:
@@ -85,12 +63,18 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
     """Read a recording, given its folder or its index file."""
     from hgear_inspect.flanks.calibration_fit import LaserScan, Recording
 
-    file = Path(path, RECORDING_INDEX) if os.path.isdir(path) else Path(path)
-    index = validate(_Index, load_yaml(file), source=str(file))
+    index, folder = read_index(path)
+    if index.artefact is None:
+        raise InputError(f"{folder / RECORDING_INDEX}: artefact: this key is required")
 
     def read(name: str) -> FloatArray:
-        return np.array(read_cloud(file.parent / name), dtype=np.float64)
+        return np.array(read_cloud(folder / name), dtype=np.float64)
 
+    probe = index.probe
+    touches_mm = read(probe.file) if probe else None
+    stage_deg = np.array(probe.stage_deg) if probe and probe.stage_deg else None
+    if stage_deg is not None and touches_mm is not None and len(stage_deg) != len(touches_mm):
+        raise InputError(f"{folder / RECORDING_INDEX}: probe.stage_deg needs one angle a touch")
     return Recording(
         artefact=index.artefact,
         measured_at=index.measured_at.astimezone(UTC),
@@ -99,42 +83,20 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
             name: LaserScan(scan.pose.position_mm, scan.pose.rpy_deg, read(scan.file))
             for name, scan in index.lasers.items()
         },
-        touches_mm=read(index.probe.file) if index.probe else None,
-        stylus_diameter_mm=index.probe.stylus_diameter_mm if index.probe else 0.0,
+        touches_mm=touches_mm,
+        stylus_diameter_mm=probe.stylus_diameter_mm if probe else 0.0,
+        touch_stage_deg=stage_deg,
     )
 
 
 def save_recording(recording: Recording, directory: str | os.PathLike[str]) -> None:
-    """Write into a new or empty folder. The index comes last, so a torn recording has none."""
-    folder = require_empty_folder(directory)
-    arrays, lasers, probe = {}, {}, None
-    for number, (name, scan) in enumerate(recording.scans.items(), 1):
-        arrays[file := f"laser_{number}.npy"] = scan.points
-        mount = _Mount(position_mm=scan.position_mm, rpy_deg=scan.rpy_deg)
-        lasers[name] = _ScanFile(pose=mount, file=file)
+    """Write into a new or empty folder."""
+    stated = {key: getattr(recording, key) for key in ("measured_at", "simulated", "artefact")}
     if recording.touches_mm is not None:
-        arrays[file := "touches.npy"] = recording.touches_mm
-        probe = _TouchFile(stylus_diameter_mm=recording.stylus_diameter_mm, file=file)
-    index = _Index(
-        measured_at=recording.measured_at,
-        simulated=recording.simulated,
-        artefact=recording.artefact,
-        lasers=lasers,
-        probe=probe,
-    )
-    stated = index.model_dump(mode="json", exclude_none=True)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for file, points in arrays.items():
-            np.save(folder / file, points)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write the recording: {error.strerror}") from error
-    text = yaml.safe_dump(stated, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    write_atomically(folder / RECORDING_INDEX, text)
-
-
-def require_empty_folder(directory: str | os.PathLike[str]) -> Path:
-    folder = Path(directory)
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder}: a recording needs a new or empty folder")
-    return folder
+        angles = recording.touch_stage_deg
+        stated["probe"] = {
+            "stylus_diameter_mm": recording.stylus_diameter_mm,
+            "stage_deg": None if angles is None else angles.tolist(),
+        }
+    lasers = {name: (s.position_mm, s.rpy_deg, s.points) for name, s in recording.scans.items()}
+    write_recording(directory, stated, lasers, recording.touches_mm)

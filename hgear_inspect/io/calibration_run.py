@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from datetime import UTC, datetime
 
+import numpy as np
+
 from hgear_inspect.devices import Laser, Pose, Probe, Stage
 from hgear_inspect.devices.artefact_measuring import scan_artefact, touch_artefact
 from hgear_inspect.flanks.calibration_fit import LaserScan, Recording
@@ -29,6 +31,7 @@ def record_artefact(
     measured_at = datetime.now(UTC).replace(microsecond=0)
     sensors = {name: laser for name, (laser, _) in lasers.items()}
     touches_mm, points = None, {}
+    angles_deg: list[float] = []
     with ExitStack() as connected:
         for device in (stage, *sensors.values(), probe):
             if device is not None:
@@ -40,6 +43,7 @@ def record_artefact(
                 lambda angle_deg: stage.turn_to(angle_deg, move_speed_deg_s),
                 stylus_diameter_mm=stylus_diameter_mm,
                 start_deg=stage.state().angle_deg,
+                on_touch=angles_deg.append,
             )
         if sensors:
             points = scan_artefact(stage, sensors, step_deg=step_deg, speed_deg_s=scan_speed_deg_s)
@@ -47,4 +51,7 @@ def record_artefact(
         name: LaserScan(pose.position_mm, pose.rpy_deg, points[name])
         for name, (_, pose) in lasers.items()
     }
-    return Recording(artefact, measured_at, scans, touches_mm, stylus_diameter_mm)
+    stage_deg = np.array(angles_deg) if angles_deg else None
+    return Recording(
+        artefact, measured_at, scans, touches_mm, stylus_diameter_mm, touch_stage_deg=stage_deg
+    )

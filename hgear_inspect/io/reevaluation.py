@@ -13,7 +13,10 @@ from hgear_inspect.metrology.findings import Findings, lookup
 
 __all__ = ["reevaluate"]
 
-_TRACEABILITY_KEYS = ("run_id", "simulated", "replays", "datum", "calibration")
+_TRACEABILITY_KEYS = (
+    *("run_id", "measured_at", "simulated", "replays"),
+    *("datum", "calibration", "qualification", "uncertainty_basis"),
+)
 _FOLDING_SETTINGS = ("outlier_gate_um", "roll_cells", "face_cells")
 
 

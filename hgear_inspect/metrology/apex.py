@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.flanks import FlankData, FlankMap, fit_station
-from hgear_inspect.flanks.fitting import fit_teeth, from_design
+from hgear_inspect.flanks.fitting import fit_teeth, from_design, without_chance
 from hgear_inspect.flanks.stations import Station, at_one_radius
+from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side
 from hgear_inspect.metrology.findings import Check, Findings, guarded_check, lookup, name_teeth
 from hgear_inspect.metrology.uncertainty import apex_budgets
@@ -155,9 +156,10 @@ def _along_helix(flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side) 
         (z_low + z_high) / 2,
         (z_high - z_low) / 2,
     )
+    noise = scan_noise(flank_map, helix, side)
     share = max(
         200 * teeth / max(len(samples), 1),
-        (flank_map.noise_um / _TARGET_ERROR_UM) ** 2 * teeth / max(samples.count.sum(), 1),
+        (noise.averaged_um / _TARGET_ERROR_UM) ** 2 * teeth / max(samples.count.sum(), 1),
     )
     half_band = float(np.clip(share / 2, 0.05, 1)) * (roll_high - roll_low)
     band = samples.where(
@@ -171,7 +173,7 @@ def _along_helix(flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side) 
     legendre = np.polynomial.legendre.legvander(across, 6).T
     profile = np.polynomial.polynomial.polyvander(along, 4).T
     own = [legendre[1], legendre[2], along, along * across]
-    fit = fit_teeth(band, teeth, own, [*legendre[3:], *profile[2:]])
+    fit = fit_teeth(band, teeth, own, [*legendre[3:], *profile[2:]], correlation=noise.correlation)
 
     stretch = np.minimum(((across + 1) / 2 * _HELIX_STRETCHES).astype(int), _HELIX_STRETCHES - 1)
     per_stretch = np.zeros((teeth, _HELIX_STRETCHES), bool)
@@ -179,10 +181,13 @@ def _along_helix(flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side) 
     seen = per_stretch.sum(axis=1) == _HELIX_STRETCHES
     to_centre_plane = np.array([1, -middle / half_length])
     variance = to_centre_plane @ fit.covariance[:, :2, :2] @ to_centre_plane
+    # The long way to the centre plane multiplies the noise in each tooth's slope.
+    slope = without_chance(fit.own[:, 1], np.sqrt(fit.covariance[:, 1, 1]))
+    removed = np.abs((fit.own[:, 1] - slope) * to_centre_plane[1])
     return _Lines(
-        fit.own[:, :2] @ to_centre_plane,
-        fit.own[:, 1] / half_length,
-        np.sqrt(np.where(seen, variance, 0.0)),
+        fit.own[:, 0] + slope * to_centre_plane[1],
+        slope / half_length,
+        np.where(seen, np.sqrt(variance) + removed / recipe.uncertainty.coverage_factor, 0.0),
         seen,
         _section_heights_mm(recipe, helix),
     )

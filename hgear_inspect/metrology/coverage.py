@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from hgear_inspect.flanks import FlankData, FlankMap, Touches
+from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Recipe, Side
 from hgear_inspect.metrology.disputed import contested_teeth, disputed_teeth, rejections_known
 from hgear_inspect.metrology.findings import Check, Findings, lookup, name_teeth
@@ -88,6 +89,11 @@ def _describe_scan(findings: Findings, flank_map: FlankMap, recipe: Recipe) -> N
             "points_on_flanks": used,
             "points_rejected": flank_map.points_rejected,
             "noise_um": flank_map.noise_um,
+            "effective_noise_um": max(
+                scan_noise(flank_map, helix, side).averaged_um
+                for helix in recipe.gear.helices
+                for side in SIDES
+            ),
             "rotation_deg": math.degrees(flank_map.rotation_rad),
         },
     )

@@ -17,6 +17,11 @@ from hgear_inspect.metrology.apex import apex_checks, evaluate_apex
 from hgear_inspect.metrology.coverage import coverage_checks, evaluate_coverage
 from hgear_inspect.metrology.findings import Check, Findings, lookup
 from hgear_inspect.metrology.iso1328 import evaluate_iso1328, iso1328_checks
+from hgear_inspect.metrology.second_opinion import (
+    AGREEMENT_SIGMAS,
+    agreement_checks,
+    compare_with_scan,
+)
 from hgear_inspect.metrology.symmetry import evaluate_symmetry, symmetry_checks
 from hgear_inspect.metrology.te import evaluate_te, te_checks
 from hgear_inspect.metrology.verdict import Verdict, judge, worst_of
@@ -24,8 +29,6 @@ from hgear_inspect.metrology.verdict import Verdict, judge, worst_of
 __all__ = ["EVALUATORS", "RESULT_SCHEMA", "assemble_result", "evaluate", "run_evaluator"]
 
 RESULT_SCHEMA = "hgear_inspect/result/1"
-
-_AGREEMENT_SIGMAS = 3  # so that chance rarely holds up a good part
 
 
 def _evaluate_apex_and_shim(data: FlankData, recipe: Recipe) -> Findings:
@@ -66,10 +69,13 @@ def evaluate(
             findings.include(run_evaluator(name, data, recipe))
         return findings
 
+    probe = None if touches is None else run_all(touches)
+    if probe is not None and touches is not None and flank_map is not None:
+        probe.include(compare_with_scan(touches, flank_map, recipe))
     return assemble_result(
         recipe,
         scan=None if flank_map is None else run_all(flank_map),
-        probe=None if touches is None else run_all(touches),
+        probe=probe,
         extra=extra,
         part_id=part_id,
     )
@@ -156,10 +162,11 @@ def _second_opinion(
     for side in SIDES:
         both = [lookup(values, f"apex.{side}.four_section") for values in (scan, probe)]
         if None not in both:
-            limit = _AGREEMENT_SIGMAS * math.hypot(*(_own_error_um(apex, recipe) for apex in both))
+            limit = AGREEMENT_SIGMAS * math.hypot(*(_own_error_um(apex, recipe) for apex in both))
             difference = both[1]["F_PS_um"] - both[0]["F_PS_um"]
             path = f"probe_minus_scan.{side}.F_PS_um"
             yield _never_failing(Check(path, difference, upper=limit, lower=-limit))
+    yield from map(_never_failing, agreement_checks(probe))
 
 
 def _own_error_um(apex: dict[str, Any], recipe: Recipe) -> float:

@@ -24,6 +24,7 @@ __all__ = [
     "symmetry_budget",
     "trace_axis_sensitivities",
     "trace_budget",
+    "trace_stage_sensitivity",
 ]
 
 PitchCharacteristic = Literal["f_p", "f_u", "F_p", "F_r"]
@@ -81,7 +82,10 @@ def position_budget(recipe: Recipe, standard_error_um: float | None = None) -> B
         terms.append(Term("scan scatter", standard_error_um, _arc_per_deviation(recipe)))
         if stated.timing_um:
             terms.append(Term("timing", stated.timing_um))
-    return Budget(tuple(terms), stated.coverage_factor)
+    return Budget(tuple(terms), stated.coverage_factor).plus(
+        Term("optics", 0.0 if standard_error_um is None else stated.optics_um),
+        Term("stage ripple", stated.stage_ripple_um),
+    )
 
 
 def pitch_budget(
@@ -97,8 +101,13 @@ def pitch_budget(
         # Two spaces of two flanks each; a flank moves the ball by its arc over 2 tan α.
         "F_r": (1 / math.tan(gear.transverse_pressure_angle_rad), 2.0),
     }[characteristic]
-    budget = position_budget(recipe, standard_error_um).scaled(of_position)
-    return budget.plus(Term("datum axis", recipe.uncertainty.datum_axis_um, of_axis))
+    step = _stage_change(gear.pitch_angle_rad)
+    of_stage = {"f_p": step, "f_u": step**2, "F_p": 2.0}.get(characteristic, of_position)
+    budget = position_budget(recipe, standard_error_um).without("optics").scaled(of_position)
+    return budget.plus(
+        Term("stage", recipe.uncertainty.stage_um, of_stage),
+        Term("datum axis", recipe.uncertainty.datum_axis_um, of_axis),
+    )
 
 
 def pitch_uncertainty_um(
@@ -113,12 +122,29 @@ def scan_uncertainty_um(recipe: Recipe, standard_error_um: float) -> float:
 
 
 def trace_budget(
-    recipe: Recipe, standard_error_um: float, of_axis: float, *, scanned: bool
+    recipe: Recipe,
+    standard_error_um: float,
+    of_axis: float,
+    *,
+    scanned: bool,
+    of_stage: float = math.sqrt(2),
 ) -> Budget:
     """Of the difference between two places of a trace, which shows its own scatter."""
     budget = position_budget(recipe, standard_error_um).scaled(math.sqrt(2))
-    budget = budget if scanned else budget.without("timing")
-    return budget.plus(Term("datum axis", recipe.uncertainty.datum_axis_um, of_axis))
+    budget = budget if scanned else budget.without("timing").without("optics")
+    return budget.plus(
+        Term("stage", recipe.uncertainty.stage_um, of_stage),
+        Term("datum axis", recipe.uncertainty.datum_axis_um, of_axis),
+    )
+
+
+def trace_stage_sensitivity(
+    recipe: Recipe, direction: Literal["profile", "helix"], length_mm: float
+) -> float:
+    """Of a trace's total or slope deviation to the stage, which turns while the trace is taken."""
+    gear = recipe.gear
+    lead = 1.0 if direction == "profile" else math.tan(gear.base_helix_angle_rad)
+    return _stage_change(length_mm * lead / gear.base_radius_mm)
 
 
 def trace_axis_sensitivities(
@@ -151,7 +177,9 @@ def size_budget(
     spanned_rad = (teeth - 1) * gear.pitch_angle_rad / 2 + gear.base_half_angle_rad
     of_axis = 2 * abs(math.sin(roll_mm / gear.base_radius_mm - spanned_rad))
     one_flank = position_budget(recipe, standard_error_um)
-    one_flank = one_flank.plus(Term("calibration", stated.calibration_um))
+    one_flank = one_flank.plus(
+        Term("calibration", stated.calibration_um), Term("stage", stated.stage_um)
+    )
     both_flanks = one_flank.scaled(2 / _arc_per_deviation(recipe))
     return both_flanks.plus(Term("datum axis", stated.datum_axis_um, of_axis))
 
@@ -187,11 +215,11 @@ def apex_budgets(
     chord = 2 * math.sin(math.pi / recipe.gear.teeth)
     averaged = tuple(
         term
-        if term.source in ("probing", "timing")  # may be the same on all teeth
+        if term.source in ("probing", "timing", "optics")  # may be the same on all teeth
         else replace(term, sensitivity=term.sensitivity / math.sqrt(recipe.gear.teeth))
         for term in one_tooth.terms
     )
-    two_teeth = one_tooth.scaled(math.sqrt(2))
+    two_teeth = one_tooth.without("optics").scaled(math.sqrt(2))
     return {
         "f_P": one_tooth.plus(*common, Term("datum axis", stated.datum_axis_um, axis)),
         "f_Pu": two_teeth.plus(Term("datum axis", stated.datum_axis_um, chord * axis)),
@@ -209,6 +237,11 @@ def symmetry_budget(recipe: Recipe, standard_error_um: float | None = None) -> B
         Term("centre plane", stated.centre_plane_um, 2.0),
         Term("datum axis", stated.datum_axis_um, 2 * _arc_per_deviation(recipe) / tangent),
     )
+
+
+def _stage_change(turn_rad: float) -> float:
+    """Between two angles, for an error of two waves a turn where it is steepest."""
+    return 2 * math.sin(min(turn_rad, math.pi / 2))
 
 
 def _arc_per_deviation(recipe: Recipe) -> float:

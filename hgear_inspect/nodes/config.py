@@ -27,7 +27,7 @@ NOMINAL = "nominal"
 EvaluatorName = Literal["apex", "symmetry", "te", "iso1328"]
 EVALUATORS: tuple[EvaluatorName, ...] = ("apex", "symmetry", "te", "iso1328")
 
-_PATH_KEYS = ("recipe", "calibration", "archive", "bags", "replay")
+_PATH_KEYS = ("recipe", "calibration", "qualifications", "archive", "bags", "replay")
 
 
 def _check_laser_name(name: str) -> str:
@@ -49,6 +49,8 @@ class StageConfig(DeviceConfig):
     """Of moves other than the scan."""
     endless: bool = False
     """It may turn on for ever, so it need not wind back for each scan."""
+    accuracy_arcsec: float | None = Field(default=None, gt=0, le=3600)
+    """The limit of its angle's error, plus or minus, until a qualification measures it."""
 
 
 class LaserConfig(DeviceConfig):
@@ -84,6 +86,21 @@ class SimulationConfig(Settings):
     """Keys of `LaserSetup` for each laser, such as its noise or its true pose."""
     true_stylus_diameter_mm: float | None = Field(default=None, gt=0)
     probe_noise_um: float = Field(default=0.2, ge=0)
+    real_cell: bool = False
+    """Give the lasers and the stage the errors of ordinary instruments."""
+    error_size: float = Field(default=1.0, gt=0, le=10)
+    """A factor on those errors."""
+    error_seed: int = Field(default=0, ge=0)
+    stage: dict[str, Any] = Field(default_factory=dict)
+    """Keys of `StageErrors`."""
+    hours_on: float = Field(default=0.0, ge=0)
+
+    @property
+    def is_ideal(self) -> bool:
+        """No error of a real instrument is switched on."""
+        return not (
+            self.real_cell or self.stage or any("errors" in s for s in self.lasers.values())
+        )
 
 
 class CellConfig(VersionedSettings):
@@ -92,6 +109,8 @@ class CellConfig(VersionedSettings):
     """Used when a goal brings none."""
     calibration: str
     """A file, or the word `nominal` to trust the poses and the stylus as stated here."""
+    qualifications: str | None = None
+    """The folder with one for each part type. By default it lies beside the calibration."""
     stage: StageConfig | None = None
     lasers: dict[Annotated[str, AfterValidator(_check_laser_name)], LaserConfig] = Field(
         default_factory=dict, max_length=8
@@ -145,6 +164,17 @@ class CellConfig(VersionedSettings):
         if self.replay is not None:
             return False
         return self.simulation is not None or any(d.backend == SIMULATED for d in self.devices)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Its instruments are simulated, and have none of a real one's errors."""
+        return self.is_simulated and (self.simulation is None or self.simulation.is_ideal)
+
+    @property
+    def qualification_folder(self) -> str | None:
+        if self.qualifications is not None or self.calibration == NOMINAL:
+            return self.qualifications
+        return f"{os.path.splitext(self.calibration)[0]}-qualifications"
 
     def changed(self, **keys: Any) -> CellConfig:
         """A checked copy with other values for some top-level keys."""

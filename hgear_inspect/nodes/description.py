@@ -112,6 +112,8 @@ def _coordinator_parameters(config: CellConfig) -> dict[str, Any]:
     return {
         "recipe": config.recipe,
         "calibration": config.calibration,
+        "qualifications": config.qualification_folder or "",
+        "stage_accuracy_arcsec": (config.stage and config.stage.accuracy_arcsec) or 0.0,
         "archive": config.archive or "",
         "lasers": json.dumps({name: pose.model_dump() for name, pose in poses.items()}),
         "stylus_diameter_mm": config.probe.stylus_diameter_mm if config.probe else 0.0,
@@ -121,4 +123,5 @@ def _coordinator_parameters(config: CellConfig) -> dict[str, Any]:
         "replay": config.replay or "",
         "record": config.bags is not None,
         "simulated": config.is_simulated,
+        "simulated_errors": config.is_simulated and not config.is_ideal,
     }

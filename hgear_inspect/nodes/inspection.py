@@ -15,9 +15,11 @@ from hgear_inspect.flanks import FlankMap, Touches
 from hgear_inspect.gear import Recipe
 from hgear_inspect.io.archive import Archive
 from hgear_inspect.io.assembly import flank_touches
+from hgear_inspect.io.job_notes import traceability_of
 from hgear_inspect.io.message_units import centres_mm
 from hgear_inspect.metrology.evaluation import EVALUATORS, RESULT_SCHEMA, assemble_result
 from hgear_inspect.metrology.findings import Findings
+from hgear_inspect.metrology.second_opinion import compare_with_scan
 from hgear_inspect.msg import CellStatus, Job
 from hgear_inspect.nodes.causes import cause_of
 from hgear_inspect.nodes.parameters import CoordinatorParameters
@@ -100,8 +102,13 @@ class Inspection:
             touches = self._receive("touches", msg.Touches.FLANKS)
             self._touches = flank_touches(touches, self._recipe)
         self._enter(CellStatus.EVALUATING, 0.9, 1.0)
+        compared = None
+        if self._touches is not None and self._flank_map is not None:
+            compared = compare_with_scan(self._touches, self._flank_map, self._recipe)
         self._gather(msg.Findings.SCAN, self._flank_map)
         self._gather(msg.Findings.TOUCHES, self._touches)
+        if compared is not None:
+            self._findings[msg.Findings.TOUCHES].include(compared)
 
     def _begin(self) -> None:
         roster = self._cell.roster
@@ -195,14 +202,12 @@ class Inspection:
         if self._recipe is None:
             labels = {"part_id": job.part_id, "run_id": job.run_id}
             return {"schema": RESULT_SCHEMA, "verdict": "inconclusive", "error": error} | labels
-        extra = Findings.from_json(job.traceability_json or "{}")
-        extra.put("run_id", job.run_id)
         found = {} if error else self._findings
         return assemble_result(
             self._recipe,
             scan=found.get(msg.Findings.SCAN),
             probe=found.get(msg.Findings.TOUCHES),
-            extra=extra,
+            extra=traceability_of(job),
             part_id=job.part_id,
             error=error,
         )

@@ -52,6 +52,10 @@ class RecorderParameters(NodeParameters):
 class CoordinatorParameters(NodeParameters):
     recipe: str = Field("", description="Recipe file, for goals that bring none.")
     calibration: str = Field("", description="Calibration file, or the word nominal.")
+    qualifications: str = Field("", description="Folder with a qualification for each part type.")
+    stage_accuracy_arcsec: float = Field(
+        0.0, ge=0, description="Limit of the stage's angle error. 0: a cautious one is assumed."
+    )
     archive: str = Field("", description="SQLite archive. Empty: the user's default archive.")
     lasers: str = Field("{}", description="Each laser's name and mounting pose, as YAML.")
     stylus_diameter_mm: float = Field(0.0, ge=0, description="Nominal. 0: the cell has no probe.")
@@ -63,3 +67,4 @@ class CoordinatorParameters(NodeParameters):
     replay: str = Field("", description="A bag to replay in place of the devices.")
     record: bool = Field(False, description="Wait for the recorder node.")
     simulated: bool = Field(False, description="Mark every result as that of a simulated part.")
+    simulated_errors: bool = Field(False, description="The simulated instruments are not ideal.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,21 @@ from hgear_inspect.devices import Pose
 from hgear_inspect.devices.simulation.layout import default_step_deg
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.calibration import Calibration
-from hgear_inspect.flanks.datum import Datum, thermal_scale, with_uncertainty
+from hgear_inspect.flanks.datum import Datum, thermal_scale
 from hgear_inspect.flanks.datum_fit import fit_datum
 from hgear_inspect.gear import FloatArray, Recipe, load_recipe, parse_recipe
 from hgear_inspect.gear.settings import validate
 from hgear_inspect.gear.yaml_input import parse_yaml
+from hgear_inspect.instrument.budget import widened
+from hgear_inspect.instrument.qualification import Qualification
 from hgear_inspect.io.assembly import recorded_recipe
 from hgear_inspect.io.bags import read_inspection
 from hgear_inspect.io.calibration import load_calibration
+from hgear_inspect.io.job_notes import job_notes
 from hgear_inspect.io.message_units import MM_PER_M, row_major_m
+from hgear_inspect.io.qualifications import find_qualification
 from hgear_inspect.metrology.findings import Findings
-from hgear_inspect.metrology.traceability import traceability
+from hgear_inspect.metrology.instrument_state import InstrumentState
 from hgear_inspect.msg import Job, Sensor, Sweep
 from hgear_inspect.nodes.config import NOMINAL
 from hgear_inspect.nodes.parameters import CoordinatorParameters
@@ -50,6 +55,15 @@ class LivePlan:
         self._temperature_c = goal.temperature_c[0] if len(goal.temperature_c) else None
         thermal_scale(recipe, self._temperature_c)
         self._calibration = _current_calibration(cell)
+        self._passed_over = ""
+        self._instrument = InstrumentState(
+            self._calibration,
+            self._qualification(),
+            stage_accuracy_arcsec=cell.stage_accuracy_arcsec or None,
+            scan_speed_deg_s=cell.scan_speed_deg_s,
+            has_lasers=bool(mounted_lasers(cell)),
+            ideal=cell.simulated and not cell.simulated_errors,
+        )
         job.recipe_yaml = recipe.to_yaml()
         job.sensors = [self._sensor(name, pose) for name, pose in mounted_lasers(cell).items()]
         job.table_to_gear = np.eye(4).ravel()
@@ -83,22 +97,42 @@ class LivePlan:
                 stylus_diameter_mm=job.stylus_diameter * MM_PER_M,
                 temperature_c=self._temperature_c,
             )
-        findings = traceability(datum, self._calibration)
+        findings = self._instrument.findings(datum)
         findings.include(self._provenance())
-        self.recipe = with_uncertainty(recipe, datum, self._calibration)
+        self.recipe = self._instrument.budget(recipe, datum)
         if self._cell.timing_uncertainty_s:
             self._add_timing_uncertainty(findings)
         job.recipe_yaml = self.recipe.to_yaml()
         job.table_to_gear = row_major_m(datum.matrix())
-        job.traceability_json = findings.to_json()
+        job.traceability_json = job_notes(findings, self._instrument.correction)
+
+    def _qualification(self) -> Qualification | None:
+        """Read for every part. A stale one is passed over with a warning; drift stops the part."""
+        cell, now = self._cell, datetime.now(UTC)
+        if (found := find_qualification(cell.qualifications, self.recipe.gear)) is None:
+            return None
+        qualification = found[1]
+        if self._calibration is not None and qualification.calibration_id == self._calibration.id:
+            qualification.require_no_drift(now)
+        try:
+            qualification.require_applies(
+                self.recipe,
+                self._calibration,
+                sensors=mounted_lasers(cell),
+                scan_speed_deg_s=cell.scan_speed_deg_s,
+                measured_at=now,
+                simulated=cell.simulated,
+            )
+        except InputError as cause:
+            self._passed_over = f"not applied: {cause}"
+            return None
+        return qualification
 
     def _add_timing_uncertainty(self, findings: Findings) -> None:
         """A time error, taken as rectangular, moves a flank along its arc."""
         swept_rad = self._job.sweep.speed * self._cell.timing_uncertainty_s
         arc_um = swept_rad * self.recipe.gear.reference_radius_mm * 1e3 / math.sqrt(3)
-        stated = self.recipe.uncertainty
-        wider = stated.model_copy(update={"timing_um": math.hypot(stated.timing_um, arc_um)})
-        self.recipe = self.recipe.model_copy(update={"uncertainty": wider})
+        self.recipe = widened(self.recipe, timing_um=arc_um)
         findings.warnings.append(
             f"profile angles come from time stamps, not from an encoder: that adds {arc_um:.1f} µm "
             "to the standard uncertainty of a flank's position"
@@ -108,7 +142,7 @@ class LivePlan:
         matrix = mounted.matrix()
         if self._calibration is not None:
             where = mounted.position_mm, mounted.rpy_deg
-            matrix = self._calibration.laser(name, mounted_at=where).matrix()
+            matrix = self._calibration.laser(name, mounted_at=where).sensor_to_cell()
         return Sensor(name=name, sensor_to_cell=row_major_m(matrix))
 
     def _provenance(self) -> Findings:
@@ -118,6 +152,8 @@ class LivePlan:
             findings.warnings.append("the part was simulated")
         if self._calibration is None:
             findings.warnings.append("the cell is not calibrated: poses and stylus are nominal")
+        if self._passed_over:
+            findings.warnings.append(self._passed_over)
         return findings
 
 

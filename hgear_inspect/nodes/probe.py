@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike
 from hgear_inspect.devices import DeviceError, Probe, create_probe
 from hgear_inspect.devices.datum_probing import follow_datum, touch_datum
 from hgear_inspect.devices.probing import ProbePlan, retract, run_plan
+from hgear_inspect.flanks.frames import inverse, transform_points
 from hgear_inspect.gear import Recipe, parse_recipe
+from hgear_inspect.io.job_notes import correction_of
 from hgear_inspect.io.message_units import MM_PER_M, matrix_mm
 from hgear_inspect.msg import Job, Touches
 from hgear_inspect.nodes import topics
@@ -85,7 +87,13 @@ class ProbeNode(DeviceNode[Probe]):
             on_touch=show,
         )
         features = ["pitch"] * len(touched.pitch_mm) + ["symmetry"] * len(touched.symmetry_mm)
-        centres_mm = np.concatenate([touched.pitch_mm, touched.symmetry_mm])
+        features += ["profile"] * len(touched.spot_mm)
+        centres_mm = np.concatenate([touched.pitch_mm, touched.symmetry_mm, touched.spot_mm])
+        if (correction := correction_of(run.job)) is not None:
+            on_table_mm = transform_points(inverse(table_to_gear), centres_mm)
+            centres_mm = transform_points(
+                table_to_gear, correction.stage.correct_touches(on_table_mm)
+            )
         self._publish(run, Touches.FLANKS, stylus_mm, centres_mm, features)
 
     def _publish(
@@ -142,7 +150,9 @@ class ProbeNode(DeviceNode[Probe]):
 
 def _plan(recipe: Recipe, rotation_deg: float, stylus_mm: float) -> ProbePlan:
     spacing = recipe.evaluation.section_spacing_fraction
-    return ProbePlan(recipe.gear, rotation_deg, stylus_mm, section_spacing_fraction=spacing)
+    return ProbePlan(
+        recipe.gear, rotation_deg, stylus_mm, section_spacing_fraction=spacing, profile=True
+    )
 
 
 def main() -> int:

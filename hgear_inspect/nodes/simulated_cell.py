@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import tempfile
+import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,7 @@ from hgear_inspect.gear.settings import validate
 from hgear_inspect.nodes.config import CellConfig, SimulationConfig
 
 if TYPE_CHECKING:
-    from hgear_inspect.devices.simulation import LaserSetup, SimulatedCell
+    from hgear_inspect.devices.simulation import CellSetup, LaserSetup, SimulatedCell
 
 
 def simulation_directory(config: CellConfig, namespace: str = "") -> Path:
@@ -41,28 +42,41 @@ def laser_poses(config: CellConfig) -> dict[str, Pose]:
 
 def create_simulation(config: CellConfig, namespace: str = "") -> SimulatedCell:
     """Write the simulated devices and their part, replacing an earlier cell in that folder."""
-    from hgear_inspect.devices.simulation import CellSetup, LaserSetup, Part, SimulatedCell
+    from hgear_inspect.devices.simulation import Part, SimulatedCell
+
+    recipe = load_recipe(config.recipe)
+    drawn = {"gear": recipe.gear, "modifications": recipe.modifications}
+    stated = config.simulation.part if config.simulation else {}
+    setup = true_setup(config, recipe.gear)
+    part = validate(Part, drawn | stated, source="simulation.part")
+    return SimulatedCell.create(simulation_directory(config, namespace), setup, part)
+
+
+def true_setup(config: CellConfig, gear: Gear) -> CellSetup:
+    """The simulated hardware. A stated error takes the place of the ordinary one."""
+    from hgear_inspect.devices.simulation import CellSetup, LaserSetup, StageErrors
+    from hgear_inspect.devices.simulation.imperfections import ordinary_sensor, ordinary_stage
 
     truth = config.simulation or SimulationConfig()
-    recipe = load_recipe(config.recipe)
-    lasers = {
-        name: validate(
-            LaserSetup,
-            setup.model_dump() | truth.lasers.get(name, {}),
-            source=f"simulation.lasers.{name}",
-        )
-        for name, setup in _placed_lasers(config, recipe.gear).items()
-    }
+    lasers = {}
+    for name, placed in _placed_lasers(config, gear).items():
+        seed = zlib.crc32(f"{truth.error_seed} {name}".encode())
+        ordinary = ordinary_sensor(seed, truth.error_size) if truth.real_cell else {}
+        keys = placed.model_dump() | ordinary | truth.lasers.get(name, {})
+        if isinstance(keys["errors"], dict):
+            keys["errors"] = ordinary.get("errors", {}) | keys["errors"]
+        lasers[name] = validate(LaserSetup, keys, source=f"simulation.lasers.{name}")
+    ordinary = ordinary_stage(truth.error_seed, truth.error_size) if truth.real_cell else {}
     setup = CellSetup(
         lasers=lasers,
         true_stylus_diameter_mm=truth.true_stylus_diameter_mm,
         probe_noise_um=truth.probe_noise_um,
+        stage=validate(StageErrors, ordinary | truth.stage, source="simulation.stage"),
+        hours_on=truth.hours_on,
     )
-    if config.probe is not None:
-        setup = setup.model_copy(update={"stylus_diameter_mm": config.probe.stylus_diameter_mm})
-    drawn = {"gear": recipe.gear, "modifications": recipe.modifications}
-    part = validate(Part, drawn | truth.part, source="simulation.part")
-    return SimulatedCell.create(simulation_directory(config, namespace), setup, part)
+    if config.probe is None:
+        return setup
+    return setup.model_copy(update={"stylus_diameter_mm": config.probe.stylus_diameter_mm})
 
 
 def _placed_lasers(config: CellConfig, gear: Gear) -> dict[str, LaserSetup]:

@@ -5,7 +5,11 @@ along its stem to the middle of the space, touches along the flank's normal, and
 """
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
+from typing import Self
 
 import numpy as np
 
@@ -17,6 +21,7 @@ from hgear_inspect.gear import SIDE_SIGN, SIDES, Gear, Helix, Side
 
 _SYMMETRY_TEETH = 4
 _SYMMETRY_HEIGHTS = (0.3, 0.55, 0.8)  # shares of the flank's radial height
+_GRID_FACE_SHARE = 0.92
 _PATH_SAMPLES = 60
 
 
@@ -45,7 +50,8 @@ class ProbePlan:
 
     `rotation_deg` is the table-frame polar angle at which any tooth's centre line meets z = 0.
     Every path keeps `margin_mm` of air around ball and stem, or `UnsafePathError` is raised; the
-    default margin is a twentieth of a module, and the default stem 0.7 of the ball.
+    default margin is a twentieth of a module, and the default stem 0.7 of the ball. With `profile`,
+    a gear of one helix is touched at three radii too, as a herringbone is for its symmetry.
     """
 
     def __init__(
@@ -57,6 +63,7 @@ class ProbePlan:
         section_spacing_fraction: float = 0.6,
         stem_diameter_mm: float | None = None,
         margin_mm: float | None = None,
+        profile: bool = False,
     ) -> None:
         self.gear = gear
         self.rotation_deg = rotation_deg
@@ -91,10 +98,41 @@ class ProbePlan:
             for share in _SYMMETRY_HEIGHTS
         ]
         self.symmetry_teeth = [k * gear.teeth // _SYMMETRY_TEETH for k in range(_SYMMETRY_TEETH)]
+        self.spots: list[Probing] = []
+        """Single touches, on each of the `symmetry_teeth`."""
+        if profile and gear.kind != "herringbone":
+            self.spots = self._within_reach(
+                np.interp(_SYMMETRY_HEIGHTS, [0, 1], [low_mm, high_mm]), [0.0]
+            )
+
+    @classmethod
+    def grid(cls, gear: Gear, rotation_deg: float, stylus_diameter_mm: float, size: int) -> Self:
+        """Size × size touches on each flank of four teeth, as far as the stylus reaches."""
+        plan = cls(gear, rotation_deg, stylus_diameter_mm)
+        low_mm, high_mm = gear.roll_length_mm(
+            np.array([gear.root_form_radius_mm, gear.tip_form_radius_mm])
+        )
+        radii_mm = gear.radius_at_roll_mm(np.linspace(low_mm, high_mm, 26)[1:-1])
+        lowest_mm = next(
+            (r for r in radii_mm if len(plan._within_reach([r], [0.0])) == 2 * len(gear.helices)),
+            radii_mm[0],
+        )
+        rolls_mm = np.linspace(
+            gear.roll_length_mm(lowest_mm), gear.roll_length_mm(radii_mm[-1]), size
+        )
+        reach_mm = _GRID_FACE_SHARE * (gear.face_width_mm / 2 - gear.face_chamfer_mm)
+        plan.pitch, plan.symmetry = [], []
+        plan.spots = plan._within_reach(
+            gear.radius_at_roll_mm(rolls_mm), np.linspace(-reach_mm, reach_mm, size)
+        )
+        return plan
 
     @property
     def point_count(self) -> int:
-        return len(self.pitch) * self.gear.teeth + 2 * len(self.symmetry) * _SYMMETRY_TEETH
+        return (
+            len(self.pitch) * self.gear.teeth
+            + (2 * len(self.symmetry) + len(self.spots)) * _SYMMETRY_TEETH
+        )
 
     def check(self, probing: Probing) -> None:
         """Raise `UnsafePathError` unless the way in is free and only the ball meets the flank."""
@@ -117,6 +155,20 @@ class ProbePlan:
                     f"no safe path to the {probing.name}: {what} lacks {short_mm:.3f} mm of room "
                     f"with a {self.stylus_diameter_mm:g} mm stylus"
                 )
+
+    def _within_reach(
+        self, radii_mm: Iterable[float], offsets_mm: Iterable[float]
+    ) -> list[Probing]:
+        """On every helix and side: the touches at these places that have a safe path."""
+        found = []
+        for helix, side, radius_mm, offset_mm in product(
+            self.gear.helices, SIDES, radii_mm, offsets_mm
+        ):
+            with suppress(UnsafePathError):
+                found.append(
+                    self._probing(helix, side, radius_mm, self.gear.mid_face_mm(helix) + offset_mm)
+                )
+        return found
 
     def _pair(self, side: Side, radius_mm: float) -> tuple[Probing, Probing]:
         z_mm = self.gear.mid_face_mm("upper")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class ProbeResult:
     pitch_mm: Floats
     symmetry_mm: Floats
     """In pairs: a touch on the upper helix, then its mirror image on the lower."""
+    spot_mm: Floats = field(default_factory=lambda: np.empty((0, 3)))
 
 
 def retract(probe: Probe, gear: Gear, stylus_diameter_mm: float) -> None:
@@ -71,27 +72,30 @@ def run_plan(
         (tooth, (probing,)) for probing in plan.pitch for tooth in range(plan.gear.teeth)
     ]
     jobs += [(tooth, pair) for pair in plan.symmetry for tooth in plan.symmetry_teeth]
+    jobs += [(tooth, (spot,)) for spot in plan.spots for tooth in plan.symmetry_teeth]
     jobs.sort(
         key=lambda job: round((job[1][0].stage_deg + job[0] * pitch_deg - start_deg) % 360, 6)
     )
     pitch_mm: list[Floats] = []
     symmetry_mm: list[Floats] = []
+    spot_mm: list[Floats] = []
     retract(probe, plan.gear, plan.stylus_diameter_mm)
     try:
         for tooth, probings in jobs:
             first_mm = run.touch(tooth, probings[0])
             on_touch(first_mm)
             if len(probings) == 1:
-                pitch_mm.append(first_mm)
+                is_spot = any(probings[0] is spot for spot in plan.spots)
+                (spot_mm if is_spot else pitch_mm).append(first_mm)
             else:
                 symmetry_mm += [first_mm, run.touch_mirror(tooth, probings[1], first_mm)]
                 on_touch(symmetry_mm[-1])
-            on_progress((len(pitch_mm) + len(symmetry_mm)) / plan.point_count)
+            on_progress((len(pitch_mm) + len(symmetry_mm) + len(spot_mm)) / plan.point_count)
     except BaseException:
         with suppress(DeviceError):
             retract(probe, plan.gear, plan.stylus_diameter_mm)
         raise
-    return ProbeResult(np.reshape(pitch_mm, (-1, 3)), np.reshape(symmetry_mm, (-1, 3)))
+    return ProbeResult(*(np.reshape(found, (-1, 3)) for found in (pitch_mm, symmetry_mm, spot_mm)))
 
 
 class _Run:

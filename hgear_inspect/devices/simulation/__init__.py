@@ -1,6 +1,7 @@
 """A simulated cell behind the same interfaces as hardware."""
 
 from hgear_inspect.devices.simulation.cell import FAULTS, SimulatedCell
+from hgear_inspect.devices.simulation.imperfections import SensorErrors, StageErrors
 from hgear_inspect.devices.simulation.layout import (
     CellSetup,
     LaserSetup,
@@ -18,8 +19,10 @@ __all__ = [
     "GearFaults",
     "LaserSetup",
     "Part",
+    "SensorErrors",
     "SimulatedCell",
     "Sphere",
+    "StageErrors",
     "default_lasers",
     "default_step_deg",
     "scan_part",

@@ -86,6 +86,7 @@ class SimulatedCell:
                 f"{directory}: cannot be used as the simulation's directory: {error.strerror}"
             ) from error
         cell.load_part(part)
+        cell.write("switched_on", time.time() - 3600 * setup.hours_on)
         cell.write("cell", {"version": _VERSION, "setup": setup.model_dump(mode="json")})
         return cell
 
@@ -114,8 +115,15 @@ class SimulatedCell:
             raise ConnectionLostError(f"there is no simulated cell in {self.directory}")
         if self._loaded is None or self._loaded[0] != stored:
             part = validate(Part, stored, source=str(self.directory))
-            self._loaded = stored, part, Solid.of(part)
+            self._loaded = stored, part, Solid.of(part, self.setup.stage)
         return self._loaded[1:]
+
+    def hours_on(self) -> float:
+        return (time.time() - (self.read("switched_on") or time.time())) / 3600
+
+    def stage_speed_deg_s(self) -> float:
+        """Of the latest move."""
+        return Motion(**self.read("stage") or {}).speed_deg_s
 
     def stage_moving(self) -> bool:
         """Whether the stage is being driven; a stalled one is, until it is told to stop."""

@@ -47,6 +47,7 @@ class Exposure:
         wraps = cell.fault(name, "encoder_wrap")
         self._first_sequence = COUNTER_MODULUS - _PROFILES_BEFORE_FAULTS if wraps else 0
         self._taken = 0
+        self._hours_on, self._speed_deg_s = cell.hours_on(), 0.0
         self.start = cell.stage()
         self.started_s = time.monotonic()
 
@@ -68,6 +69,7 @@ class Exposure:
         # Disorder takes two profiles.
         if count <= 0 or (count == 1 < most and self._has_faults() and self._cell.stage_moving()):
             return None
+        self._speed_deg_s = self._speed_deg_s or self._cell.stage_speed_deg_s()
         corrupt = self.under_way and self._cell.spend_fault(self._name, "corrupt")
         index = np.arange(self._taken, self._taken + count)
         if self.under_way and count >= 2:
@@ -76,7 +78,14 @@ class Exposure:
         counts = encoder_counts(trigger.first_deg + index * trigger.step_deg)
         sequence = self._first_sequence + index
         batch = measure_profiles(
-            self._solid, self._part.seed, self._setup, counts, sequence, self._encoder_offset
+            self._solid,
+            self._part.seed,
+            self._setup,
+            counts,
+            sequence,
+            self._encoder_offset,
+            speed_deg_s=self._speed_deg_s,
+            hours_on=self._hours_on,
         )
         if self._cell.fault(self._name, "all_invalid"):
             batch.x_mm[:] = batch.z_mm[:] = np.nan

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from hgear_inspect.devices.frames import Pose, as_vector, turn_about_z
+from hgear_inspect.devices.simulation.imperfections import SensorErrors, StageErrors
 from hgear_inspect.gear import SIDE_SIGN, SIDES, Gear
 from hgear_inspect.gear.settings import Settings
 
@@ -37,6 +38,7 @@ class LaserSetup(Settings):
     dropout_fraction: float = Field(default=0.01, ge=0, le=1)
     reflection_fraction: float = Field(default=0.002, ge=0, le=1)
     """Share of points that are thrown 0.03 to 1 mm along their ray."""
+    errors: SensorErrors = Field(default_factory=SensorErrors)
 
     @property
     def stand_off_mm(self) -> float:
@@ -50,6 +52,9 @@ class CellSetup(Settings):
     true_stylus_diameter_mm: float | None = Field(default=None, gt=0, le=50)
     probe_noise_um: float = Field(default=0.2, ge=0)
     """Standard deviation along the probing direction."""
+    stage: StageErrors = Field(default_factory=StageErrors)
+    hours_on: float = Field(default=0.0, ge=0)
+    """For how long the sensors had drifted when the cell was created."""
 
 
 def default_step_deg(gear: Gear) -> float:

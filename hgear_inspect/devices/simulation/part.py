@@ -86,6 +86,8 @@ class Part(Settings):
     spheres: tuple[Sphere, ...] = ()
     seed: int = Field(default=0, ge=0)
     """Of all measuring noise on this part."""
+    surface_seed: int | None = Field(default=None, ge=0)
+    """Of the speckle, which stays when the part is clamped again. By default `seed`."""
 
     @property
     def thermal_scale(self) -> float:

@@ -15,6 +15,7 @@ _SURFACE_TOLERANCE_MM = 1e-6
 # a thinner sliver of material, but a point that it returns always lies on the surface.
 _LEAST_STEP = 0.04
 _SHADOW_RAY_START = 1e-5
+_GRADIENT_STEP_MM = 1e-4
 
 # These allocate nothing; without reference counting they run several times as fast.
 _kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
@@ -46,6 +47,45 @@ def cast_rays(
         distances_mm,
     )
     return distances_mm
+
+
+def surface_normals(solid: Solid, points_mm: Floats) -> Floats:
+    """Outward unit normals at (n, 3) points on the solid, in the part's frame; NaN for NaN."""
+    normals = np.full(points_mm.shape, math.nan)
+    _gradients(solid.teeth, solid.cylinders, solid.spheres, points_mm, normals)
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+
+@_kernel
+def _gradients(
+    teeth: Teeth, cylinders: Floats, spheres: Floats, points: Floats, out: Floats
+) -> None:
+    for row in range(points.shape[0]):
+        x, y, z = points[row, 0], points[row, 1], points[row, 2]
+        if not math.isnan(x):
+            here, step = _outside(teeth, cylinders, spheres, (x, y, z)), _GRADIENT_STEP_MM
+            out[row, 0] = _outside(teeth, cylinders, spheres, (x + step, y, z)) - here
+            out[row, 1] = _outside(teeth, cylinders, spheres, (x, y + step, z)) - here
+            out[row, 2] = _outside(teeth, cylinders, spheres, (x, y, z + step)) - here
+
+
+@_kernel
+def _outside(teeth: Teeth, cylinders: Floats, spheres: Floats, p: Triple) -> float:
+    """Zero on the surface, and growing into the air."""
+    least = math.inf
+    for i in range(cylinders.shape[0]):
+        beside = math.hypot(p[0] - cylinders[i, 0], p[1] - cylinders[i, 1]) - cylinders[i, 2]
+        least = min(least, max(beside, cylinders[i, 3] - p[2], p[2] - cylinders[i, 4]))
+    for i in range(spheres.shape[0]):
+        x, y, z = p[0] - spheres[i, 0], p[1] - spheres[i, 1], p[2] - spheres[i, 2]
+        least = min(least, math.sqrt(x * x + y * y + z * z) - spheres[i, 3])
+    local = (p[0] - teeth.centre_x, p[1] - teeth.centre_y, p[2])
+    above_tip = math.sqrt(local[0] * local[0] + local[1] * local[1]) - teeth.tip_radius
+    for helix in range(teeth.helices.shape[0]):
+        ring = max(above_tip, teeth.helices[helix, 0] - p[2], p[2] - teeth.helices[helix, 1])
+        if ring < least:
+            least = min(least, max(ring, _gap(teeth, helix, local, local, 0.0)))
+    return least
 
 
 @_kernel

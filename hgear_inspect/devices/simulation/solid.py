@@ -5,17 +5,19 @@ the inverse that evaluates it.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.devices.frames import Floats
+from hgear_inspect.devices.simulation.imperfections import StageErrors
 from hgear_inspect.devices.simulation.part import FlankShape, Part
 from hgear_inspect.gear import SIDE_SIGN, SIDES, Gear, Helix, Side
 
 _RADII, _SHAPE_ROLLS, _SHAPE_HEIGHTS = 4097, 257, 129
+_NEAR_ROOT_SHARE = 0.2  # of the flank's height
 
 
 class Teeth(NamedTuple):
@@ -48,9 +50,14 @@ class Solid:
     """A row each: centre x, y, z and radius."""
     table_to_part: Floats
     """4 x 4; undoes clamping and thermal growth."""
+    stage: StageErrors = field(default_factory=StageErrors)
+    rotation_deg: float = 0.0
+    surface_seed: int = 0
+    near_root_mm: tuple[float, float] = (0.0, 0.0)
+    """The radii between which light can come back by way of the next tooth."""
 
     @classmethod
-    def of(cls, part: Part) -> "Solid":
+    def of(cls, part: Part, stage: StageErrors | None = None) -> "Solid":
         cylinders = [(0.0, 0.0, c.diameter_mm / 2, c.from_z_mm, c.to_z_mm) for c in part.cylinders]
         spheres = [(*sphere.centre_mm, sphere.diameter_mm / 2) for sphere in part.spheres]
         teeth = _no_teeth() if part.gear is None else _teeth(part, part.gear)
@@ -66,15 +73,26 @@ class Solid:
             np.array(cylinders, dtype=np.float64).reshape(-1, 5),
             np.array(spheres, dtype=np.float64).reshape(-1, 4),
             shrink @ np.linalg.inv(part.clamping.matrix()),
+            stage or StageErrors(),
+            part.rotation_deg,
+            part.seed if part.surface_seed is None else part.surface_seed,
+            (0.0, 0.0) if part.gear is None else _near_root_mm(part.gear),
         )
 
     def from_cell(self, stage_angles_deg: Floats) -> Floats:
-        """(n, 4, 4): from the cell frame to the part's, at each stage angle."""
-        angles = np.radians(stage_angles_deg)
+        """(n, 4, 4): from the cell frame to the part's, at each angle that the encoder reads."""
+        error = self.stage.at(stage_angles_deg)
+        angles = np.radians(stage_angles_deg + error.angle_deg)
         back = np.tile(np.eye(4), (len(angles), 1, 1))
         back[:, 0, 0] = back[:, 1, 1] = np.cos(angles)
         back[:, 0, 1], back[:, 1, 0] = np.sin(angles), -np.sin(angles)
+        back[:, :3, 3] = -np.einsum("nij,nj->ni", back[:, :3, :3], error.shift_mm)
         return self.table_to_part @ back
+
+
+def _near_root_mm(gear: Gear) -> tuple[float, float]:
+    form_mm = gear.root_form_radius_mm
+    return gear.root_radius_mm, form_mm + _NEAR_ROOT_SHARE * (gear.tip_radius_mm - form_mm)
 
 
 def _no_teeth() -> Teeth:

@@ -27,6 +27,15 @@ def map_file(path: Path, *, max_bytes: int = MAX_BINARY_BYTES) -> mmap.mmap:
         return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
+def release_pages(points: Points) -> None:
+    """Give back the memory that reading a mapped file has taken. Its views stay valid."""
+    owner: Any = points
+    while owner is not None and not isinstance(owner, mmap.mmap):
+        owner = getattr(owner, "base", None)
+    if owner is not None:
+        owner.madvise(mmap.MADV_DONTNEED)
+
+
 def check_not_truncated(path: Path, data: mmap.mmap, end: int) -> None:
     if end > len(data):
         raise InputError(

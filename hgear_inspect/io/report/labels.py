@@ -36,6 +36,7 @@ _KEYS = {
     "F_is_um": ("Transmission, total", "F", "is"),
     "span_min_mm": ("Span, least", "W", "k"),
     "span_max_mm": ("Span, greatest", "W", "k"),
+    "normal_mm": ("Tooth thickness, mean", "s", "n"),
     "normal_min_mm": ("Tooth thickness, least", "s", "n"),
     "normal_max_mm": ("Tooth thickness, greatest", "s", "n"),
     "coverage.least": ("Scan coverage, worst flank", "", ""),
@@ -44,6 +45,10 @@ _KEYS = {
     "iso_class.reached": ("ISO 1328-1 class", "", ""),
     "iso1328.teeth": ("Teeth traced", "", ""),
     "probe_minus_scan.F_PS_um": ("Mean apex, probe less scan", "ΔF", "PS"),
+    "probe_minus_scan.f_Halpha_um": ("Profile slope, probe less scan", "Δf", "Hα"),
+    "probe_minus_scan.f_Hbeta_um": ("Helix slope, probe less scan", "Δf", "Hβ"),
+    "probe_minus_scan.pitch_um": ("Worst tooth's place, probe less scan", "", ""),
+    "probe_minus_scan.pitch_wave_um": ("Long pitch waves, probe less scan", "", ""),
 }
 _PLACES = {"single": "", "four_section": "four sections", "full_helix": "full helix"}
 

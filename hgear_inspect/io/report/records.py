@@ -51,7 +51,8 @@ def budget_section(result: Result) -> Markup:
         "Uncertainty budgets",
         table(["Source", *budgets], rows, kind="budget"),
         note=f"Standard uncertainty × sensitivity, in µm; coverage factor {factor:g}. The inputs "
-        "are the recipe's, and the scan's own scatter. Conformity is decided after ISO 14253-1.",
+        "are the recipe's, the instrument's and the scan's own scatter. "
+        "Conformity is decided after ISO 14253-1.",
     )
 
 

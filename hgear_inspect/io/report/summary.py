@@ -51,6 +51,8 @@ def heading(result: Result) -> Markup:
         "Type": part_type(result) or "–",
         "Evaluated": str(result.get("evaluated_at", "–"))[:19].replace("T", " ") + " UTC",
     }
+    if qualification := lookup(result, "qualification.id"):
+        data = {**data, "Qualification": qualification}
     sizes = gear and {
         "Gear": gear["kind"],
         "Teeth": gear["teeth"],

@@ -14,7 +14,7 @@ from hgear_inspect.io.report.charts import FULL, HALF, nice_above, rect, svg, te
 from hgear_inspect.io.report.labels import flank_name
 from hgear_inspect.io.report.markup import Markup, Result, join, number, section, tag
 
-__all__ = ["topography_section"]
+__all__ = ["colour_legend", "flank_picture", "topography_section"]
 
 # Blue to red through near-white; the two halves also differ for colour-blind readers.
 _COLOURS = (
@@ -47,12 +47,17 @@ def topography_section(result: Result, flank_map: FlankMap | None) -> Markup:
     usual_um = np.nanquantile(np.abs(np.concatenate([v.ravel() for *_, v in pictures])), 0.99)
     step_um = nice_above(max(0.2, usual_um / 5.5, greatest_um / 16))
     figures = [
-        tag("figure", _picture(title, values, step_um, recipe, helix))
+        tag(
+            "figure",
+            flank_picture(
+                title, values, step_um, recipe.profile_range_mm, recipe.helix_range_mm(helix)
+            ),
+        )
         for title, helix, values in pictures
     ]
     return section(
         "Flank topography",
-        _legend(step_um),
+        colour_legend(step_um),
         tag("div", figures, class_="pairs"),
         note="Deviation from the design over the evaluation range, less each tooth's own level. "
         "Roll length runs upward to the tip, height z to the right, in mm. Grey is not measured.",
@@ -82,9 +87,14 @@ def _patches(flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side) -> F
     return total / np.where(count > 0, count, np.nan) - level[:, None, None]
 
 
-def _picture(
-    title: str, values_um: FloatArray, step_um: float, recipe: Recipe, helix: Helix
+def flank_picture(
+    title: str,
+    values_um: FloatArray,
+    step_um: float,
+    roll: tuple[float, float],
+    face: tuple[float, float],
 ) -> Markup:
+    """`values_um` is (roll, face), over those two ranges in mm."""
     half = len(_COLOURS) // 2
     levels = np.nan_to_num(np.clip(np.rint(values_um / step_um), -half, half) + half, nan=-1)
     runs: dict[int, str] = {}
@@ -101,7 +111,6 @@ def _picture(
         transform=f"translate({_LEFT} {_TOP}) {scale}",
         shape_rendering="crispEdges",
     )
-    roll, face = recipe.profile_range_mm, recipe.helix_range_mm(helix)
     labels = [text(0, 11, title, kind="title")]
     if not np.isnan(values_um).all():
         low, high = (number(pick(values_um), signed=True) for pick in (np.nanmin, np.nanmax))
@@ -116,7 +125,7 @@ def _picture(
     return svg(HALF, _TOP + _HEIGHT + 16, title, patches, frame, labels)
 
 
-def _legend(step_um: float) -> Markup:
+def colour_legend(step_um: float) -> Markup:
     width, half = 40, len(_COLOURS) // 2
     left = (FULL - width * len(_COLOURS)) / 2
     parts = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,12 @@ from hgear_inspect.metrology.iso1328.checks import enough_teeth
 from hgear_inspect.metrology.iso1328.deviations import fit_mean_lines, fit_terms
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS, put_traces, put_worst, rounded
 from hgear_inspect.metrology.iso1328.traces import Direction, FlankTracer, Traces
-from hgear_inspect.metrology.uncertainty import trace_axis_sensitivities, trace_budget
+from hgear_inspect.metrology.uncertainty import (
+    Budget,
+    trace_axis_sensitivities,
+    trace_budget,
+    trace_stage_sensitivity,
+)
 
 __all__ = ["DIRECTIONS", "add_traces", "evaluate_form"]
 
@@ -135,9 +141,11 @@ def add_traces(
     if not with_worst:
         return
     sensitivities = trace_axis_sensitivities(recipe, direction, range_mm, slope_mm)
+    of_stage = trace_stage_sensitivity(recipe, direction, slope_mm)
     for (key, (values, error_um)), of_axis in zip(deviations.items(), sensitivities, strict=True):
         put_worst(findings, path, key, values, numbers)
-        expanded_um = _uncertainty_um(recipe, values, error_um, of_axis, scanned)
+        budget = partial(trace_budget, recipe, of_axis=of_axis, scanned=scanned, of_stage=of_stage)
+        expanded_um = _uncertainty_um(recipe, values, error_um, budget)
         findings.put(f"{path}.uncertainty_um.{key}", expanded_um)
     findings.put(path, {key: values.mean() for key, values in modifications.items()})
     for key in ("profile_crowning_um", "tip_relief_um") if direction == "profile" else ():
@@ -146,7 +154,7 @@ def add_traces(
 
 
 def _uncertainty_um(
-    recipe: Recipe, values_um: FloatArray, error_um: FloatArray, of_axis: float, scanned: bool
+    recipe: Recipe, values_um: FloatArray, error_um: FloatArray, budget: Callable[[float], Budget]
 ) -> float:
     """Of the worst value: as far beyond it as any tooth may lie, for a better one may be less sure.
 
@@ -155,9 +163,7 @@ def _uncertainty_um(
     size_um = np.abs(values_um)
     candidates = np.argsort(size_um + recipe.uncertainty.coverage_factor * error_um)[-3:]
     return max(
-        size_um[row]
-        - size_um.max()
-        + trace_budget(recipe, error_um[row] / math.sqrt(2), of_axis, scanned=scanned).expanded_um
+        size_um[row] - size_um.max() + budget(error_um[row] / math.sqrt(2)).expanded_um
         for row in (*candidates, size_um.argmax())
     )
 

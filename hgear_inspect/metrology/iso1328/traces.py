@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hgear_inspect.flanks import FlankData, FlankMap
 from hgear_inspect.flanks.fitting import from_design
 from hgear_inspect.flanks.stations import scanned_range_mm
+from hgear_inspect.flanks.surface.noise import Noise, scan_noise
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 from hgear_inspect.metrology.iso1328.bands import (
     Axis,
@@ -109,11 +110,11 @@ class FlankTracer:
         roll, face = recipe.profile_range_mm, recipe.helix_range_mm(helix)
         self._scanned = isinstance(data, FlankMap)
         if isinstance(data, FlankMap):
-            self._noise_um = data.noise_um
+            self._noise = scan_noise(data, helix, side)
             self._roll = Axis(*roll, data.grid.roll_start_mm, data.grid.roll_step_mm)
             self._face = Axis(*face, gear.face_range_mm(helix)[0], data.grid.face_step_mm(gear))
         else:
-            self._noise_um = recipe.uncertainty.repeatability_um
+            self._noise = Noise(*[recipe.uncertainty.repeatability_um] * 2)
             self._roll, self._face = (
                 Axis(start, end, start, (end - start) / _TOUCH_COLUMNS)
                 for start, end in (roll, face)
@@ -139,7 +140,7 @@ class FlankTracer:
 
     def _cut(self, line: _Line) -> Traces | None:
         window = 2 * math.sqrt(math.pi) * SIGMA_PER_CUTOFF * cutoff_mm(self._recipe, line.direction)
-        quiet = (self._noise_um / TRACE_NOISE_UM) ** 2 * line.axis.length_mm / window
+        quiet = (self._noise.averaged_um / TRACE_NOISE_UM) ** 2 * line.axis.length_mm / window
         wanted = max(quiet, _FEWEST_BAND_POINTS) * self._teeth_met
         narrowest, widest = line.half_widths_mm
         half_width = band_half_width_mm(
@@ -152,11 +153,13 @@ class FlankTracer:
                 break
             half_width = min(2 * half_width, widest)
         traces = band and self._filter(line, *band)
-        if traces is None or half_width < 2 * narrowest:
-            return traces
-        band = self._band(line, max(_CORE_SHARE * half_width, narrowest))
-        core = band and self._filter(line, *band)
-        return traces if core is None else _with_local_faults(traces, core)
+        while traces is not None and half_width >= 2 * narrowest:
+            half_width = max(_CORE_SHARE * half_width, narrowest)
+            band = self._band(line, half_width)
+            if (core := band and self._filter(line, *band)) is None:
+                break
+            traces = _with_local_faults(traces, core)
+        return traces
 
     def _line(self, direction: Direction) -> _Line:
         gear, samples = self._gear, self._samples
@@ -189,7 +192,8 @@ class FlankTracer:
             return None
 
         shown_um = columns.scatter_um()
-        scatter_um = self._noise_um if shown_um is None else shown_um
+        noise = self._noise
+        scatter_um = noise.averaged_um if shown_um is None else shown_um * noise.correlation
         half_mm, middle_mm = axis.length_mm / 2, (axis.start_mm + axis.end_mm) / 2
         filtered = filter_traces(
             columns,
@@ -197,7 +201,7 @@ class FlankTracer:
             cutoff_mm(self._recipe, direction) / half_mm,
             2 * spacing,
             # A stated noise is no licence to smooth: only what a scan itself shows is.
-            min(scatter_um, 1.2 * self._noise_um) if shown_um is not None else 0.0,
+            min(scatter_um, 1.2 * noise.averaged_um) if shown_um is not None else 0.0,
         )
         # Below the control diameter a profile is not specified.
         beyond = ~columns.in_range & ((columns.centre > 0) | (direction == "helix"))
@@ -206,7 +210,7 @@ class FlankTracer:
             position_mm=middle_mm + half_mm * filtered.nodes,
             deviation_um=filtered.deviation_um,
             noise_um=scatter_um * filtered.unit_error,
-            unresolved_um=columns.unresolved_um(self._noise_um)[seen],
+            unresolved_um=columns.unresolved_um(noise.in_cell_um)[seen],
             mean_error_um=scatter_um / np.sqrt(points[seen]),
             beyond_mm=middle_mm + half_mm * columns.centre[beyond],
             beyond_um=_least_deviation_um(columns, scatter_um)[seen][:, beyond],

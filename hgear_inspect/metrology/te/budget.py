@@ -12,7 +12,7 @@ from hgear_inspect.metrology.te.characteristics import figures
 from hgear_inspect.metrology.te.contact import HelixContact
 from hgear_inspect.metrology.te.rolling import roll
 from hgear_inspect.metrology.te.surfaces import Surface
-from hgear_inspect.metrology.uncertainty import PitchCharacteristic, pitch_budget
+from hgear_inspect.metrology.uncertainty import Budget, PitchCharacteristic, Term, pitch_budget
 
 _GRID_UM = 0.05
 
@@ -33,7 +33,7 @@ def uncertainty_um(
 
     def expand(like: PitchCharacteristic) -> float:
         gears = (
-            along_action * pitch_budget(recipe, like, error).combined_um
+            along_action * _budget(recipe, like, error).combined_um
             for recipe, error in zip(recipes, errors, strict=False)
         )
         return recipes[0].uncertainty.coverage_factor * math.hypot(_GRID_UM, *gears)
@@ -46,6 +46,12 @@ def uncertainty_um(
         other = figures(roll(to_drawn_tips, start_index), mounting)
         expanded = {key: own + abs(other[key] - values[key]) for key, own in expanded.items()}
     return expanded
+
+
+def _budget(recipe: Recipe, like: PitchCharacteristic, standard_error_um: float) -> Budget:
+    """Unlike a pitch, two contacts lie at different places on their flanks."""
+    optics = Term("optics", recipe.uncertainty.optics_um, math.sqrt(2))
+    return pitch_budget(recipe, like, standard_error_um).plus(optics)
 
 
 def _with_drawn_tips(contact: HelixContact) -> HelixContact:

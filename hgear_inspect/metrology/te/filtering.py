@@ -47,28 +47,32 @@ class Filtered(NamedTuple):
     """How much higher a peak may be that too few points show."""
 
 
-def filter_flanks(cells: Cells, gear: Gear, helix: Helix, side: Side) -> Filtered:
+def filter_flanks(
+    cells: Cells, gear: Gear, helix: Helix, side: Side, correlation: float = 1.0
+) -> Filtered:
+    """`correlation` is how much more the noise counts in an average than in one cell."""
     occupied = cells.count > 0
     cells, shapes, own = _without_hollows(cells)
     count, shared = cells.count, own.mean(axis=0)
     centred = _at_centres(cells, own)
     own -= shared
-    noise_um = scatter_um(centred - shared - own, count)[0]
+    noise_um = correlation * scatter_um(centred - shared - own, count)[0]
     shared = _shared_shape(centred - own, count, noise_um)[0]
     centred = _at_centres(cells, shared + own)
     wavy = fit_waves(cells, centred - shared, shapes, noise_um, gear, helix, side)
     own = shapes.fit(centred - shared - wavy, noise_um)
     residual = centred - shared - own - wavy
-    noise_um = scatter_um(residual, count)[0]
-    if (count := _without_spikes(cells, residual, noise_um)) is not cells.count:
+    in_cell_um = scatter_um(residual, count)[0]
+    noise_um = correlation * in_cell_um
+    if (count := _without_spikes(cells, residual, in_cell_um)) is not cells.count:
         shapes = ToothShapes(count)
         own = shapes.fit(centred - shared - wavy, noise_um)
     shared, shared_detail = _shared_shape(centred - own - wavy, count, noise_um)
     smooth = shared + wavy + shapes.fit(centred - shared - wavy, noise_um)
-    detail, detail_variance = _detail(centred - smooth, count, noise_um)
+    detail, detail_variance = _detail(centred - smooth, count, noise_um, correlation)
     error_um = math.sqrt(noise_um**2 * shapes.corner_variance + detail_variance)
     peaks = (detail > 2 * error_um) & (count > 0)
-    above = (centred - smooth - detail)[peaks] - 2 * noise_um / np.sqrt(count[peaks])
+    above = (centred - smooth - detail)[peaks] - 2 * in_cell_um / np.sqrt(count[peaks])
     unresolved_um = float(np.minimum(above, detail[peaks]).max(initial=0.0))
     if (low := occupied & (cells.count == 0)).any():
         detail += _hollows_um(centred - smooth - detail, occupied, low)
@@ -173,7 +177,9 @@ def _trace(values: Grid, points: Grid, noise_um: float) -> Grid:
     return np.interp(np.arange(len(mean)), seen, kept[seen]).astype(np.float32)
 
 
-def _detail(residual: Grid, count: Grid, noise_um: float) -> tuple[Grid, float]:
+def _detail(
+    residual: Grid, count: Grid, noise_um: float, correlation: float = 1.0
+) -> tuple[Grid, float]:
     """Local means at ever finer scales, as far as they are signal; and the variance they add."""
     detail, variance = np.zeros_like(residual), 0.0
     weighted, density = residual * count, float(count.mean())
@@ -188,6 +194,7 @@ def _detail(residual: Grid, count: Grid, noise_um: float) -> tuple[Grid, float]:
         # Of a local mean, times the points in its window.
         unit_variance = noise_um**2 * float((along**2).sum() * (across**2).sum())
         unit_variance /= float(along.sum() * across.sum())
+        unit_variance *= min(window / correlation**2, 1.0)  # No mean is noisier than one cell.
         score = local * np.sqrt(points / np.float32(unit_variance))
         share = signal_share(score[:, ::2, ::2])
         tests = 10 * residual.size / window

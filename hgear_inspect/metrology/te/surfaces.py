@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.flanks import FlankMap
+from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.gear import FloatArray, GearPair, Helix, Side
 from hgear_inspect.gear.master import Master
 from hgear_inspect.gear.meshing import common_face_mm, contact_roll_mm
@@ -56,7 +57,8 @@ def measured_surface(flank_map: FlankMap, pair: GearPair, helix: Helix, side: Si
     cells = cells.within((lowest - grid.roll_step_mm / 2, top), face)
     require_coverage(cells.within((contact_roll_mm(pair)[0], top), face), gear, helix, side)
     cells, tip, face = trim_chamfers(cells, tip, face)
-    smooth, detail, *errors = filter_flanks(cells, gear, helix, side)
+    correlation = scan_noise(flank_map, helix, side).correlation
+    smooth, detail, *errors = filter_flanks(cells, gear, helix, side, correlation)
     surface = Surface(cells.roll_mm, cells.z_mm, smooth, *errors).cut((lowest, tip), face)
     local = _continued(Surface(cells.roll_mm, cells.z_mm, detail), surface.roll_mm, surface.z_mm)
     return replace(surface, deviation_um=surface.deviation_um + local)

@@ -1,0 +1,1 @@
+"""Telling a scanned surface from its noise."""

@@ -1,0 +1,1 @@
+"""The cell's own share of a measurement: finding it, taking it off, and what remains."""

@@ -1,0 +1,86 @@
+"""The instrument's terms in a recipe's `uncertainty`: measured if it is qualified, else wide."""
+
+from __future__ import annotations
+
+import math
+
+from hgear_inspect.flanks.calibration import Calibration
+from hgear_inspect.flanks.datum import Datum, with_uncertainty
+from hgear_inspect.gear import Recipe
+from hgear_inspect.instrument.qualification import Remainder
+
+__all__ = ["STAGE_ACCURACY_ARCSEC", "as_qualified", "as_unqualified", "widened"]
+
+STAGE_ACCURACY_ARCSEC = 40.0
+"""Assumed where none is stated: over twice what a precision stage's data sheet allows."""
+
+_RIPPLE_SHARE = 0.1  # of the accuracy: the standard deviation of the higher orders
+_BEARING_UM = 1.0
+_UNSEEN_OPTICS_UM = 1.5  # An artefact hides what all sensors get wrong alike.
+_UNMEASURED_OPTICS_UM = 5.0
+_UNMEASURED_POSE_UM = 50.0
+
+
+def widened(recipe: Recipe, **standard_um: float) -> Recipe:
+    """The recipe with these terms added in quadrature to those that it states."""
+    stated = recipe.uncertainty
+    wider = {key: math.hypot(getattr(stated, key), um) for key, um in standard_um.items()}
+    return recipe.model_copy(update={"uncertainty": stated.model_copy(update=wider)})
+
+
+def as_qualified(recipe: Recipe, datum: Datum, remainder: Remainder) -> Recipe:
+    """The qualification has measured the calibration's errors with the rest."""
+    stated = recipe.uncertainty
+    reference_um = remainder.reference_um**2 * 3 - stated.probing_limit_um**2
+    return widened(
+        with_uncertainty(recipe, datum),
+        probing_limit_um=math.sqrt(max(reference_um, 0.0)),
+        optics_um=remainder.optics_um,
+        stage_um=remainder.stage_um,
+        stage_ripple_um=remainder.stage_ripple_um,
+        calibration_um=remainder.drift_um,
+        datum_axis_um=remainder.axis_um,
+        centre_plane_um=remainder.height_um,
+    )
+
+
+def as_unqualified(
+    recipe: Recipe,
+    datum: Datum,
+    calibration: Calibration | None,
+    *,
+    stage_accuracy_arcsec: float | None,
+    poses_trusted: bool = True,
+) -> Recipe:
+    """From the calibration's residuals and the stage's stated accuracy."""
+    gear = recipe.gear
+    accuracy_rad = math.radians((stage_accuracy_arcsec or STAGE_ACCURACY_ARCSEC) / 3600)
+    accuracy_um = accuracy_rad * gear.reference_radius_mm * 1e3
+    arc_per_normal = 1 / (
+        math.cos(gear.base_helix_angle_rad) * math.cos(gear.transverse_pressure_angle_rad)
+    )
+    pose_um = 0.0 if poses_trusted or calibration is not None else _UNMEASURED_POSE_UM
+    optics_um = math.hypot(_UNMEASURED_OPTICS_UM, pose_um / 2)
+    if calibration is not None:
+        optics_um = max(
+            (
+                math.hypot(
+                    laser.residual_um if laser.systematic_um is None else laser.systematic_um,
+                    # The worst corner's uncertainty is a lean, which runs on over the face.
+                    laser.uncertainty_um
+                    * math.sqrt(2)
+                    * gear.face_width_mm
+                    / laser.covered_length_mm,
+                    _UNSEEN_OPTICS_UM,
+                )
+                for laser in calibration.lasers.values()
+            ),
+            default=0.0,
+        )
+    return widened(
+        with_uncertainty(recipe, datum, calibration),
+        optics_um=optics_um * arc_per_normal,
+        stage_um=accuracy_um / math.sqrt(3),
+        stage_ripple_um=math.hypot(_RIPPLE_SHARE * accuracy_um, _BEARING_UM),
+        calibration_um=pose_um,
+    )

@@ -1,0 +1,146 @@
+"""One clamping of a gear as the devices saw it, and its way to the gear frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hgear_inspect.errors import InputError
+from hgear_inspect.flanks import FlankMapBuilder
+from hgear_inspect.flanks.calibration import Calibration
+from hgear_inspect.flanks.datum import Datum
+from hgear_inspect.flanks.frames import Vector, pose_matrix
+from hgear_inspect.flanks.rotation import thin_out
+from hgear_inspect.gear import FloatArray, Gear, Recipe
+from hgear_inspect.instrument.correction import Correction, StageCurve
+from hgear_inspect.instrument.folding import ProfileFolder
+
+__all__ = ["RawLaser", "RawScan", "in_pieces"]
+
+_PIECE_POINTS = 1 << 18
+_MOST_DATUM_POINTS = 2_000_000
+
+
+@dataclass(frozen=True)
+class RawLaser:
+    position_mm: Vector
+    rpy_deg: Vector
+    """With `position_mm`, the pose at which the sensor is said to be mounted."""
+    read: Callable[[], Iterable[NDArray[np.floating]]]
+    """Gives its rows in pieces: sensor x in mm, stage angle in degrees, sensor z in mm."""
+
+
+def in_pieces(rows: NDArray[np.floating]) -> Iterator[NDArray[np.floating]]:
+    for start in range(0, len(rows), _PIECE_POINTS):
+        yield rows[start : start + _PIECE_POINTS]
+
+
+@dataclass(frozen=True, eq=False)
+class RawScan:
+    name: str
+    """What messages call it."""
+    measured_at: datetime
+    lasers: dict[str, RawLaser] = field(default_factory=dict)
+    touches_mm: FloatArray = field(default_factory=lambda: np.empty((0, 3)))
+    """Table-frame stylus centres: on the datum surfaces, on the flanks, or on both."""
+    stylus_diameter_mm: float = 0.0
+    """Nominal."""
+    tooth_1_deg: float | None = None
+    scan_speed_deg_s: float | None = None
+    stage_accuracy_arcsec: float | None = None
+    temperature_c: float | None = None
+    simulated: bool = False
+
+    def sensor_to_cell(self, calibration: Calibration | None) -> dict[str, FloatArray]:
+        return {
+            name: pose_matrix(*mount)
+            if calibration is None
+            else calibration.laser(name, mounted_at=mount).sensor_to_cell()
+            for name, laser in self.lasers.items()
+            for mount in [(laser.position_mm, laser.rpy_deg)]
+        }
+
+    def effective_stylus_mm(self, calibration: Calibration | None) -> float:
+        if calibration is None or not len(self.touches_mm):
+            return self.stylus_diameter_mm
+        if calibration.stylus is None:  # as a cell's own software has calibrated it
+            return self.stylus_diameter_mm
+        return calibration.stylus_diameter_mm(self.stylus_diameter_mm)
+
+    def flank_touches_mm(self, recipe: Recipe) -> FloatArray:
+        """All touches but those that are there for the datum."""
+        if not recipe.datum.has_surfaces:
+            return self.touches_mm
+        return self.touches_mm[
+            ~_beside_teeth(self.touches_mm, recipe.gear, self.stylus_diameter_mm)
+        ]
+
+    def find_datum(self, recipe: Recipe, calibration: Calibration | None) -> Datum:
+        """From the touches beside the teeth or, if there are none, from the lasers' points there."""
+        from hgear_inspect.flanks.datum_fit import fit_datum
+
+        if not recipe.datum.has_surfaces:
+            return Datum.as_clamped(recipe, temperature_c=self.temperature_c)
+        points_mm = self.touches_mm[
+            _beside_teeth(self.touches_mm, recipe.gear, self.stylus_diameter_mm)
+        ]
+        stylus_mm = self.effective_stylus_mm(calibration)
+        if not len(points_mm):
+            stylus_mm = 0.0
+            folder = ProfileFolder(recipe, self.sensor_to_cell(calibration), np.eye(4))
+            for _, piece in self._pieces(folder):
+                beside = piece[_beside_teeth(piece, recipe.gear, 0.0, recipe.datum.max_clamping_mm)]
+                points_mm = thin_out(np.concatenate([points_mm, beside]), _MOST_DATUM_POINTS)
+        try:
+            return fit_datum(
+                points_mm, recipe, stylus_diameter_mm=stylus_mm, temperature_c=self.temperature_c
+            )
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def fold(
+        self,
+        recipe: Recipe,
+        calibration: Calibration | None,
+        table_to_gear: FloatArray,
+        correction: Correction | None = None,
+        *,
+        stage: StageCurve | None = None,
+    ) -> FlankMapBuilder:
+        poses = self.sensor_to_cell(calibration)
+        folder = ProfileFolder(recipe, poses, table_to_gear, correction, stage=stage)
+        seen = set()
+        for name, points_mm in self._pieces(folder):
+            folder.builder.add(points_mm, name)
+            seen |= {name} if len(points_mm) else set()
+        for name in self.lasers:
+            if name not in seen:
+                raise InputError(f"{self.name}: every point of the laser {name!r} is invalid")
+            folder.end(name)
+        return folder.builder
+
+    def _pieces(self, folder: ProfileFolder) -> Iterator[tuple[str, FloatArray]]:
+        for name, laser in self.lasers.items():
+            for rows in laser.read():
+                with np.errstate(over="ignore"):
+                    x, z = (rows[:, column, None].astype(np.float32) for column in (0, 2))
+                points_mm = folder.to_gear(name, x, z, np.radians(rows[:, 1], dtype=np.float64))
+                if points_mm is None:
+                    raise InputError(
+                        f"{self.name}: the laser {name!r} has points outside any measuring range; "
+                        "its columns are x in mm, the stage angle in degrees and z in mm, and an "
+                        "invalid point is NaN or left out"
+                    )
+                yield name, points_mm
+
+
+def _beside_teeth(
+    points_mm: FloatArray, gear: Gear, stylus_mm: float, slack_mm: float = 0.0
+) -> NDArray[np.bool_]:
+    radius = np.hypot(points_mm[:, 0], points_mm[:, 1])
+    beyond_faces = np.abs(points_mm[:, 2]) > gear.total_width_mm / 2 - slack_mm
+    return beyond_faces | (radius < gear.root_radius_mm) | (radius > gear.tip_radius_mm + stylus_mm)
