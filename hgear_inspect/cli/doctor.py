@@ -25,6 +25,7 @@ _CHECKS: dict[str, Check] = {
     "config": files.check_config,
     "recipe": files.check_recipe,
     "calibration": files.check_calibration,
+    "qualification": files.check_qualification,
     "archive": files.check_archive,
     "cell": running_cell.check_cell,
 }

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="points (PLY, PCD, XYZ/CSV/TXT, NPY, STL), a Klingelnberg .mka file, a recording or a bag",
+        help="points (PLY, PCD, XYZ/CSV/TXT, NPY, STL), a .mka file, a recording or a bag",
     )
     parser.add_argument(
         "--recipe", metavar="RECIPE.yaml", help="the gear as drawn; optional for a .mka or a bag"

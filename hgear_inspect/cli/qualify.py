@@ -196,13 +196,13 @@ def _check(
     verdict = "pass" if qualification.checks[-1].passed else "fail"
     lines = [f"{'Change since the qualification, µm':<48}{'change':>8}{'limit':>8}"]
     lines += [
-        f"  {one.path:<46}{one.change_um:z8.1f}{one.limit_um:8.1f}{'' if one.holds else '  drifted'}"
+        f"  {one.path:<46}{one.change_um:z8.1f}{one.limit_um:8.1f}" + "  drifted" * (not one.holds)
         for one in drifts
     ]
     lines.append(
         f"The qualification {qualification.id} still holds"
         if verdict == "pass"
-        else f"The cell has DRIFTED: the qualification {qualification.id} is suspended until a check passes"
+        else f"DRIFTED: the qualification {qualification.id} is suspended until a check passes"
     )
     outcome = {
         "verdict": verdict,
@@ -216,7 +216,8 @@ def _check(
 def _summary(qualification: Qualification, out: Path, report: Path) -> str:
     lines = [f"{'Characteristic, µm':<32}{'U':>7}{'repeats':>9}{'fit for class':>15}"]
     lines += [
-        f"  {name(row.key):<30}{row.expanded_um:7.1f}{row.repeatability_um:9.2f}{row.fit_class or '':>15}".rstrip()
+        f"  {name(row.key):<30}{row.expanded_um:7.1f}{row.repeatability_um:9.2f}"
+        + (f"{row.fit_class:15}" if row.fit_class else "")
         for row in qualification.budget
     ]
     until = f"{qualification.valid_until:%Y-%m-%d %H:%M %Z}"

@@ -84,7 +84,8 @@ def require_plausible(model: Model, scans: dict[str, FloatArray], limits: Limits
             if not abs(size) <= limit:
                 raise InputError(
                     f"calibration: the laser {name!r} leaves a residual that would take an error "
-                    f"of {abs(size):.0f} {error} to explain, above the limit of {limit:g}: {_ADVICE}"
+                    f"of {abs(size):.0f} {error} to explain, above the limit of {limit:g}: "
+                    + _ADVICE
                 )
 
 

@@ -54,9 +54,17 @@ class OpticsFit:
 
 
 def fit_optics(
-    scan: ReferenceScan, view: View, cells: Samples, touches: Samples, grid: FlankGrid
+    scan: ReferenceScan,
+    view: View,
+    cells: Samples,
+    touches: Samples,
+    grid: FlankGrid,
+    seat_um: float,
 ) -> OpticsFit | None:
-    """`cells` are the view's from all clampings. None if the sensor sees too few of the touches."""
+    """`cells` are the view's from all clampings. None if the sensor sees too few of the touches.
+
+    `seat_um` is how far the touches' axis may be from the one that the clampings share.
+    """
     gear, helix = scan.gear, view.helix
     # Clampings repeat a tooth's speckle, so together they are less sure than their scatter says.
     noise = scan.noise[view]
@@ -75,7 +83,9 @@ def fit_optics(
 
     roll_mm = np.repeat(np.linspace(grid.roll_start_mm, grid.roll_end_mm, NODES), NODES)
     z_mm = np.tile(np.linspace(*gear.face_range_mm(helix), NODES), NODES)
-    error_um, variance_um2, mismatch_um = _spread_over(scan, view, differences, roll_mm, z_mm)
+    error_um, variance_um2, mismatch_um = _spread_over(
+        scan, view, differences, seat_um, roll_mm, z_mm
+    )
     density = detail.points_at(roll_mm, z_mm)
     density *= (density > _SEEN_SHARE / 10) * cells.count.sum() / density.sum()
     tables = error_um, variance_um2, density
@@ -84,13 +94,22 @@ def fit_optics(
 
 
 def _spread_over(
-    scan: ReferenceScan, view: View, known: Samples, roll_mm: FloatArray, z_mm: FloatArray
+    scan: ReferenceScan,
+    view: View,
+    known: Samples,
+    seat_um: float,
+    roll_mm: FloatArray,
+    z_mm: FloatArray,
 ) -> tuple[FloatArray, FloatArray, float]:
     """The optics and its variance at other places, and what the touches do not share with it."""
     u, v = scaled(scan.gear, view.helix, known.roll_mm, known.z_mm)
     terms = _geometry(scan, view, known.roll_mm, known.z_mm)
     along2, across2 = np.subtract.outer(u, u) ** 2, np.subtract.outer(v, v) ** 2
-    by_geometry = terms @ terms.T
+    seat = seat_um * scan.seat_slopes(
+        scan.sight(view, known.tooth_index, known.roll_mm, known.z_mm)
+    )
+    off_axis = np.delete(seat, 2, axis=1)
+    by_geometry = terms @ terms.T + off_axis @ off_axis.T
     same_place = np.exp(-0.5 * np.minimum((along2 + across2) / _SAME_PLACE**2, 100))
     same_tooth = np.equal.outer(known.tooth_index, known.tooth_index)
     same_tooth = same_tooth * (1 + 0.1 * (np.outer(u, u) + np.outer(v, v)))

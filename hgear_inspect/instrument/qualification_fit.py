@@ -142,7 +142,8 @@ def _recognised(
         if ahead and not renumber:
             raise InputError(
                 f"{raw.name}: tooth_1_deg is {raw.tooth_1_deg:g}, but the tooth that is tooth 1 in "
-                f"{raws[0].name} stands at {math.degrees(angles[-1]) % 360:.0f}°: correct one of them"
+                f"{raws[0].name} stands at {math.degrees(angles[-1]) % 360:.0f}°: "
+                "correct one of them"
             )
     return angles
 
@@ -181,7 +182,7 @@ def _fit_all_optics(
                 if (own := scan.views.get(view)) is not None
             ]
             if view in scans[0].views and (
-                fit := fit_optics(scans[0], view, joined(cells), touches, grid)
+                fit := fit_optics(scans[0], view, joined(cells), touches, grid, stage.axis_um)
             ):
                 found[view] = fit
         where = f"the {side} flanks of the {helix} helix"
@@ -212,7 +213,7 @@ def _fit_all_optics(
         error_um = fit.error_um - SIDE_SIGN[side] * np.mean(levels_um)
         if (size_um := abs(np.average(error_um, weights=fit.points))) > _MOST_OPTICS_UM:
             raise InputError(
-                f"qualification: the laser {sensor!r} differs from the touches by {size_um:.0f} µm: "
+                f"qualification: the laser {sensor!r} is {size_um:.0f} µm off the touches: "
                 "check the stylus diameter, the touches' frame and the calibration"
             )
         roll_range_mm = grid.roll_start_mm, grid.roll_end_mm
@@ -243,7 +244,7 @@ def _require_grid(touches: Samples, recipe: Recipe, helix: Helix, side: Side) ->
         if len(np.unique(np.rint(shares * 12))) < _FEWEST_LINES or np.ptp(shares) < _LEAST_SPAN:
             raise InputError(
                 f"{where} cover too little of the {direction}: add touches, for a grid of at least "
-                f"{_FEWEST_LINES} × {_FEWEST_LINES} over the whole evaluation range, and better 9 × 9"
+                f"{_FEWEST_LINES} × {_FEWEST_LINES} over the evaluation range, and better 9 × 9"
             )
     if abs(np.exp(1j * touches.tooth_index * recipe.gear.pitch_angle_rad).mean()) > _MOST_ONE_SIDED:
         raise InputError(

@@ -80,7 +80,7 @@ class RawScan:
         ]
 
     def find_datum(self, recipe: Recipe, calibration: Calibration | None) -> Datum:
-        """From the touches beside the teeth or, if there are none, from the lasers' points there."""
+        """From the touches beside the teeth or, without any, from the lasers' points there."""
         from hgear_inspect.flanks.datum_fit import fit_datum
 
         if not recipe.datum.has_surfaces:

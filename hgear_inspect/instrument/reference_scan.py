@@ -115,6 +115,14 @@ class ReferenceScan:
             stage_rad, point, normal, _turned(on_table, stage_rad), _turned(normal, stage_rad)
         )
 
+    def seat_slopes(self, sight: Sight) -> FloatArray:
+        """(n, 5): the deviation for a unit shift along x, y and z, and lean about x and y.
+
+        A lean is given as the shift at the gear's end faces.
+        """
+        leans = np.cross(sight.point_mm, sight.normal)[:, :2] * 2 / self.gear.total_width_mm
+        return np.hstack([sight.normal, leans]) / math.cos(self.gear.base_helix_angle_rad)
+
 
 def joined(parts: list[Samples]) -> Samples:
     """As one set, ordered by tooth."""

@@ -206,10 +206,7 @@ def _rows(
             ]
         )
         own = slopes[:, _STAGE_SIZE + own_size * number :]
-        own[:, :3] = sight.normal * per_normal
-        own[:, 3:_SEAT] = (
-            np.cross(sight.point_mm, sight.normal)[:, :2] * per_normal * 2 / gear.total_width_mm
-        )
+        own[:, :_SEAT] = scan.seat_slopes(sight)
         own[:, _SEAT] = SIDE_SIGN[view.side]
         own[:, _SEAT + 1 + sensors.index(view.sensor)] = 1.0
         clamping = np.full(len(patch), number)

@@ -71,8 +71,8 @@ class InstrumentState:
             else:
                 optics = "the calibration's residuals" if self.calibration else "an assumed sensor"
                 findings.warnings.append(
-                    f"the cell is not qualified for this gear, so its uncertainty is wide: it rests "
-                    f"on {optics} and on {stage} of the stage (hgear-inspect qualify)"
+                    "the cell is not qualified for this gear, so its uncertainty is wide: it "
+                    f"rests on {optics} and on {stage} of the stage (hgear-inspect qualify)"
                 )
         return findings
 

@@ -36,7 +36,7 @@ def require_calibrated(raw: RawScan, calibration: Calibration) -> None:
             > calibration.valid_until - calibration.measured_at
         ):
             raise InputError(
-                f"the calibration of {spell_time(calibration.measured_at)} was made too long after it"
+                f"the calibration of {spell_time(calibration.measured_at)} is too long after it"
             )
         calibration.require_current(max(raw.measured_at, calibration.measured_at))
         if not raw.simulated:

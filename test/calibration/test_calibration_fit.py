@@ -179,7 +179,7 @@ def other_spheres(recording):
     [
         (lambda r: left_scan(r, lambda p: p[:100]), "points on the artefact"),
         (lambda r: left_scan(r, lambda p: p * [1, -1, 1]), "points on the artefact|residual"),
-        (lambda r: left_scan(r, lambda p: p * [1.0005, 1, 1]), "residual"),
+        (lambda r: left_scan(r, lambda p: p * [1.002, 1, 1]), "ppm in its scale"),
         (lambda r: record(noise_um=12), "laser 'left' leaves a residual"),
         (knocked, "residual"),
         (dirty, "the probe leaves a residual"),
@@ -233,7 +233,7 @@ def test_a_stored_calibration_comes_back_as_people_save_it(calibration, tmp_path
     assert load_calibration(file) == calibration
     for spoilt, cause in [
         (text[:-40], "damaged"),
-        (text.replace('"version": 1', '"version": 2'), "version 2 is newer"),
+        (text.replace('"version": 2', '"version": 3'), "version 3 is newer"),
         (Datum().to_json(), "not a calibration"),
         (text.replace('"valid_until"', '"valid_untl"'), "did you mean 'valid_until'"),
     ]:
@@ -289,3 +289,63 @@ def test_a_refusal_leaves_the_earlier_file_alone(recording, calibration, tmp_pat
     assert other.read_text() == "recipe: pinion.yaml"
     with pytest.raises(InputError, match="new or empty folder"):
         save_recording(recording, tmp_path / "old")
+
+
+def ordinary(recording, scale_ppm=(150, -180)):
+    """The scans of sensors with scale and linearity errors, on a stage with an encoder error."""
+    scans = {}
+    for (name, one), ppm in zip(recording.scans.items(), scale_ppm, strict=True):
+        x, angle, z = one.points.T
+        read_deg = angle + 12 / 3600 * np.sin(np.radians(angle) + 1)
+        points = np.column_stack([x * (1 + ppm * 1e-6), read_deg, z + 0.003 * np.sin(x / 9 + ppm)])
+        scans[name] = replace(one, points=points)
+    return replace(recording, scans=scans)
+
+
+def test_an_ordinary_sensor_is_accepted_and_its_scale_found(recording):
+    calibration = fit_calibration(ordinary(recording))
+    assert [one.scale_ppm for one in calibration.lasers.values()] == pytest.approx(
+        [-150, 180], abs=15
+    )
+    assert max(errors_um(calibration)) < 5  # The linearity's own lean passes for the pose's.
+
+
+def speck(points):
+    first = points[np.abs(points[:, 0] + 33) < 3]
+    apart = np.hypot(points[:, 0] + 33, 0.6 * (points[:, 1] - np.median(first[:, 1])))
+    return points + np.outer(apart < 1.5, [0, 0, 0.025])
+
+
+def one_wrong_sphere(recording):
+    spheres = [{"centre_mm": c, "diameter_mm": 10.02 if c[0] > 0 else 10} for c in CENTRES]
+    return replace(recording, artefact=Artefact(spheres=spheres))
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda r: left_scan(r, speck),
+        lambda r: left_scan(r, lambda p: p + np.outer(p[:, 1] > 150, [0.03, 0, 0])),
+        lambda r: left_scan(r, lambda p: p + np.outer(p[:, 1] > 150, [0, 0, 0.04])),
+        one_wrong_sphere,
+    ],
+)
+def test_an_ordinary_sensor_does_not_excuse_a_dirty_moved_or_wrong_artefact(recording, spoil):
+    with pytest.raises(InputError, match="residual"):
+        fit_calibration(spoil(ordinary(recording)))
+
+
+def test_a_fit_that_does_not_settle_is_refused(recording, monkeypatch):
+    monkeypatch.setattr("hgear_inspect.flanks.calibration_fit._SETTLED_SIGMAS", 0.0)
+    monkeypatch.setattr("hgear_inspect.flanks.calibration_fit._STEPS", 8)
+    with pytest.raises(InputError, match="does not settle"):
+        fit_calibration(recording)
+
+
+def test_a_calibration_of_version_1_still_opens(calibration, tmp_path):
+    stored = json.loads(calibration.to_json()) | {"version": 1}
+    for laser in stored["lasers"].values():
+        del laser["scale_ppm"], laser["systematic_um"]
+    (tmp_path / "old.json").write_text(json.dumps(stored))
+    old = load_calibration(tmp_path / "old.json").laser("left")
+    np.testing.assert_array_equal(old.sensor_to_cell(), calibration.laser("left").matrix())

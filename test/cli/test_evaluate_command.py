@@ -54,6 +54,22 @@ def test_real_touches_give_the_machines_pitch_deviations(sample_result):
     assert "te" in result["not_evaluated"]
 
 
+def test_a_real_helical_pinion_gives_the_machines_tables(sample_result):
+    flanks = sample_result("helical_pinion", "touches.csv", "--stylus-diameter-mm", 2)["iso1328"]
+    found = [flanks["single"][side][key] for key in ("f_p_um", "F_p_um") for side in SIDES]
+    assert found == pytest.approx([10.15, 6.06, 44.70, 17.10], abs=0.2)
+
+
+def test_a_real_ground_wheel_gives_the_machines_pitch(samples, sample_result, tmp_path):
+    subprocess.run(
+        [sys.executable, samples / "ground_wheel/flanks.py", tmp_path / "wheel.npy"], check=True
+    )
+    result = sample_result("ground_wheel", tmp_path / "wheel.npy")
+    found = [result["iso1328"]["single"][side]["F_p_um"] for side in SIDES]
+    assert found == pytest.approx([12.3, 9.8], abs=0.2)
+    assert result["scan"]["effective_noise_um"] < 0.3  # Its real form is not taken for speckle.
+
+
 def test_a_cad_solid_gives_its_apex_and_symmetry(sample_result):
     result = sample_result("cad_herringbone")
     for side in SIDES:
@@ -168,3 +184,26 @@ def test_the_process_prints_json_alone_and_loads_neither_ros_nor_open3d(part):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "numba" in imported
     assert not imported & {"rclpy", "open3d", "rich", "rosbags"}
+
+
+@pytest.mark.parametrize("stated", [{}, {"uncertainty": {"probing_limit_um": 1.3}}])
+def test_a_cloud_judged_on_the_default_uncertainty_says_that_it_is_assumed(
+    stated, tmp_path, capsys
+):
+    recipe = make_recipe(tolerances={"iso_class": 8}, **stated)
+    (tmp_path / "recipe.yaml").write_text(recipe.to_yaml())
+    np.save(tmp_path / "scan.npy", TrueGear().cloud(per_flank=600))
+    main(
+        [
+            "evaluate",
+            str(tmp_path / "scan.npy"),
+            "--recipe",
+            str(tmp_path / "recipe.yaml"),
+            "--json",
+        ]
+    )
+    result = json.loads(capsys.readouterr().out)
+    assert result["uncertainty_basis"] == ("recipe" if stated else "assumed")
+    assert any("uncertainty is assumed" in warning for warning in result["warnings"]) == (
+        not stated
+    )

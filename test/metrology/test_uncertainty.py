@@ -144,7 +144,12 @@ def test_intervals_of_a_scan_cover_95_percent_from_its_own_scatter():
     truth, recipe = TrueGear(), make_recipe(uncertainty={"probing_limit_um": 0})
     shares = {"four_section": [], "full_helix": []}
     for seed in range(12):
-        flank_map = build_flank_map(truth.cloud(noise_um=2, seed=seed), recipe)
+        # Each tooth has a slope of its own, which leaves its line's place at z = 0 alone.
+        slope = np.random.default_rng(seed).normal(0, 0.1, 27)
+        cloud = truth.cloud(
+            lambda h, s, tooth, r, z, of=slope: of[tooth] * z, noise_um=2, seed=seed
+        )
+        flank_map = build_flank_map(cloud, recipe)
         for methods in evaluate_apex(flank_map, recipe).values["apex"].values():
             for method, apex in methods.items():
                 shares[method].append(covered(apex["f_P_um"], apex["uncertainty_um"]["f_P"]))

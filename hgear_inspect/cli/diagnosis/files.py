@@ -1,4 +1,4 @@
-"""Checks of a cell's files: config, recipe, calibration and archive. None of them is changed."""
+"""Checks of a cell's files: config, recipe, calibration, qualification, archive. None changes."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _EXPIRY_NOTICE = timedelta(days=3)
 _LOW_SPACE_BYTES, _NO_SPACE_BYTES = 2 << 30, 50 << 20
 _CALIBRATE = "stop the cell and run `hgear-inspect calibrate` (docs/calibration.md)"
+_QUALIFY = "stop the cell and run `hgear-inspect qualify` (docs/qualification.md)"
 _NO_CONFIG = Finding("skipped", "it needs a valid --config")
 
 
@@ -92,6 +93,51 @@ def check_calibration(args: Namespace) -> Iterator[Finding]:
         text = f"{config.calibration} is valid until {until.astimezone():%Y-%m-%d %H:%M}"
         soon = until - datetime.now(UTC) < _EXPIRY_NOTICE
         yield Finding("warning", text, f"by then, {_CALIBRATE}") if soon else Finding("ok", text)
+
+
+def check_qualification(args: Namespace) -> Iterator[Finding]:
+    from hgear_inspect.gear import load_recipe
+    from hgear_inspect.io.calibration import load_calibration
+    from hgear_inspect.io.qualifications import find_qualification
+    from hgear_inspect.nodes.config import NOMINAL
+
+    if (config := _config(args)) is None:
+        yield _NO_CONFIG
+        return
+    if config.replay is not None or not config.lasers or config.calibration == NOMINAL:
+        yield Finding("skipped", "it needs lasers and a calibration")
+        return
+    try:
+        recipe, calibration = load_recipe(config.recipe), load_calibration(config.calibration)
+    except HgearError:
+        yield Finding("skipped", "it needs a valid recipe and calibration")
+        return
+    now, stale = datetime.now(UTC), False
+    try:
+        if (found := find_qualification(config.qualification_folder, recipe.gear)) is None:
+            text = "there is none for the recipe's gear, so the uncertainty will be wide"
+            yield (
+                Finding("skipped", text) if config.is_ideal else Finding("warning", text, _QUALIFY)
+            )
+            return
+        file, qualification = found
+        if qualification.calibration_id == calibration.id:
+            qualification.require_no_drift(now)
+        stale = True  # From here the cell runs on, unqualified.
+        qualification.require_applies(
+            recipe,
+            calibration,
+            sensors=config.lasers,
+            scan_speed_deg_s=config.scan.speed_deg_s,
+            measured_at=now,
+            simulated=config.is_simulated,
+        )
+    except HgearError as error:
+        yield Finding("warning" if stale else "problem", describe(error), _QUALIFY)
+        return
+    text = f"{file} is valid until {qualification.valid_until.astimezone():%Y-%m-%d %H:%M}"
+    soon = qualification.valid_until - now < _EXPIRY_NOTICE
+    yield Finding("warning", text, f"by then, {_QUALIFY}") if soon else Finding("ok", text)
 
 
 def check_archive(args: Namespace) -> Iterator[Finding]:

@@ -1,4 +1,4 @@
-"""A cell's devices without its nodes, for the commands that drive them while the cell is stopped."""
+"""A cell's devices without its nodes, for commands that drive them while the cell is stopped."""
 
 from __future__ import annotations
 

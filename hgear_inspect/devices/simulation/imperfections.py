@@ -1,6 +1,7 @@
 """What a real sensor and a real stage add to a measurement. Every error is off by default."""
 
 import math
+from functools import cache
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -70,21 +71,28 @@ class StageErrors(Settings):
     """Of the phases."""
 
     def at(self, read_deg: Floats) -> TableError:
-        read_rad = np.radians(read_deg)
-        ahead_deg = np.zeros(len(read_rad))
-        for order, amplitude in self.encoder_arcsec.items():
-            phase = np.random.default_rng([self.error_seed, order]).uniform(0, math.tau)
-            ahead_deg += amplitude / 3600 * np.sin(order * read_rad + phase)
+        read_rad, orders = np.radians(read_deg), tuple(self.encoder_arcsec)
+        waves = np.sin(np.outer(read_rad, orders) + _encoder_phases(self.error_seed, orders))
+        ahead_deg = waves @ np.array(list(self.encoder_arcsec.values()), float) / 3600
         peaks_um = np.array([self.radial_motion_um, self.radial_motion_um, self.axial_motion_um])
-        if not peaks_um.any():
-            return TableError(ahead_deg, np.zeros((len(read_rad), 3)))
-        phases = np.random.default_rng(self.error_seed).uniform(0, math.tau, (3, 4))
+        phases, largest = _bearing_shape(self.error_seed)
+        return TableError(ahead_deg, _bearing_motion(read_rad, phases) / largest * peaks_um / 1000)
 
-        def motion(at_rad: Floats) -> Floats:
-            return np.sin(np.outer(at_rad, _BEARING_ORDERS)[:, None] + phases).sum(axis=2)
 
-        largest = np.abs(motion(np.linspace(0, math.tau, 360))).max(axis=0)
-        return TableError(ahead_deg, motion(read_rad) / largest * peaks_um / 1000)
+@cache
+def _encoder_phases(seed: int, orders: tuple[int, ...]) -> Floats:
+    return np.array([np.random.default_rng([seed, m]).uniform(0, math.tau) for m in orders], float)
+
+
+@cache
+def _bearing_shape(seed: int) -> tuple[Floats, Floats]:
+    """The phases (axis, order), and each axis's peak."""
+    phases = np.random.default_rng(seed).uniform(0, math.tau, (3, len(_BEARING_ORDERS)))
+    return phases, np.abs(_bearing_motion(np.linspace(0, math.tau, 360), phases)).max(axis=0)
+
+
+def _bearing_motion(at_rad: Floats, phases: Floats) -> Floats:
+    return np.sin(np.outer(at_rad, _BEARING_ORDERS)[:, None] + phases).sum(axis=2)
 
 
 def ordinary_sensor(seed: int, size: float = 1.0) -> dict[str, Any]:

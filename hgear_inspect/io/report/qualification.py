@@ -81,8 +81,8 @@ def _budget_section(qualification: Qualification) -> Markup:
     return section(
         "Uncertainty of each characteristic",
         table(head, cells),
-        note="In µm. Each source is a standard uncertainty times its sensitivity, and U is expanded. "
-        "Repeats is the standard deviation of the corrected value between the clampings. Class is "
+        note="In µm. Each source is a standard uncertainty times its sensitivity, and U is "
+        "expanded. Repeats is the corrected value's standard deviation between clampings. Class is "
         "the finest that the cell is fit to judge. The scan's scatter is that of the reference "
         "scans; each part's result has its own.",
     )
