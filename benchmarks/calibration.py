@@ -7,7 +7,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 from hgear_inspect.cli.main import main
-from hgear_inspect.flanks.datum import Datum
+from hgear_inspect.instrument.datum import Datum
 from hgear_inspect.io.calibration import load_calibration
 from support import misaligned as cell
 

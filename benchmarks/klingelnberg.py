@@ -14,12 +14,12 @@ import numpy as np
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Recipe
+from hgear_inspect.inputs.text import read_text
 from hgear_inspect.io.klingelnberg import evaluate_curve_file
 from hgear_inspect.io.klingelnberg.evaluation import stylus_touches
 from hgear_inspect.io.klingelnberg.reader import read_curve_file
 from hgear_inspect.metrology.iso1328 import evaluate_iso1328
 from hgear_inspect.metrology.iso1328.deviations import default_sector_pitches
-from hgear_inspect.text import read_text
 
 SIDES = {"left": "links", "right": "rechts"}
 PITCH = {"f_p_um": "fp max", "f_u_um": "fu max", "F_p_um": "Fp", "F_pk_um": "Fpz/8"}

@@ -21,18 +21,18 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
 
 from hgear_inspect import msg
+from hgear_inspect.cell.config import load_config
 from hgear_inspect.devices import Scan
 from hgear_inspect.devices.simulation import GearFaults, Part, default_lasers, scan_part
 from hgear_inspect.gear import load_recipe, parse_recipe
+from hgear_inspect.instrument.messages.units import row_major_m
 from hgear_inspect.io.bags import BagWriter
-from hgear_inspect.io.message_units import row_major_m
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.arrays import packed
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.flow_control import WINDOW_BATCHES
 from hgear_inspect.nodes.laser import BATCH_POINTS
 from hgear_inspect.nodes.private_cell import private_cell
 from hgear_inspect.nodes.ros_backends.joint import seconds
+from hgear_inspect.nodes.support.arrays import packed
+from hgear_inspect.nodes.support.flow_control import WINDOW_BATCHES
 
 PROFILES = 18_000  # for each of two sensors
 APEX_UM = 6.0

@@ -17,10 +17,10 @@ import numpy as np
 
 from hgear_inspect.gear.running import DynamicsSettings
 from hgear_inspect.mechanics import PairFile, predict_mesh
-from hgear_inspect.mechanics.dynamics import Dynamics
-from hgear_inspect.mechanics.impact import find_mesh_in
 from hgear_inspect.mechanics.long_period import solve_long_period
-from hgear_inspect.mechanics.lumped import build_model
+from hgear_inspect.mechanics.vibration.dynamics import Dynamics
+from hgear_inspect.mechanics.vibration.impact import find_mesh_in
+from hgear_inspect.mechanics.vibration.lumped import build_model
 from support import pairs
 from support.linear_response import harmonic_response
 from support.tooth_fe import compare_with_elements

@@ -8,16 +8,19 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from hgear_inspect.cell.calibration_run import record_artefact
+from hgear_inspect.cell.config import NOMINAL, CellConfig, load_config
 from hgear_inspect.cli.support.direct_devices import direct_devices
 from hgear_inspect.cli.support.numbers import positive
 from hgear_inspect.devices.simulation import default_step_deg
 from hgear_inspect.devices.simulation.artefact import artefact_part, spheres_for
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks.calibration import Calibration
-from hgear_inspect.flanks.calibration_fit import Recording, fit_calibration
-from hgear_inspect.flanks.calibration_limits import Limits
-from hgear_inspect.flanks.frames import pose_matrix, turn_between_deg
+from hgear_inspect.frames import pose_matrix, turn_between_deg
 from hgear_inspect.gear import load_recipe
+from hgear_inspect.inputs.text import printable
+from hgear_inspect.instrument.calibration import Calibration
+from hgear_inspect.instrument.calibration_fit import Recording, fit_calibration
+from hgear_inspect.instrument.calibration_limits import Limits
 from hgear_inspect.io.calibration import (
     load_artefact,
     load_calibration,
@@ -26,9 +29,6 @@ from hgear_inspect.io.calibration import (
     save_calibration,
     save_recording,
 )
-from hgear_inspect.io.calibration_run import record_artefact
-from hgear_inspect.nodes.config import NOMINAL, CellConfig, load_config
-from hgear_inspect.text import printable
 
 __all__ = ["add_arguments", "run"]
 

@@ -8,13 +8,13 @@ import sys
 import time
 from contextlib import suppress
 
-from hgear_inspect.cli.following import interruptible
-from hgear_inspect.cli.reaching import add_namespace_argument
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.description import GROUPS
-from hgear_inspect.nodes.discovery import beyond_loopback, discovery_range
-from hgear_inspect.nodes.environment import DISCOVERY_RANGE
-from hgear_inspect.nodes.supervisor import Supervisor
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.description import GROUPS
+from hgear_inspect.cell.discovery import beyond_loopback, discovery_range
+from hgear_inspect.cell.environment import DISCOVERY_RANGE
+from hgear_inspect.cell.supervisor import Supervisor
+from hgear_inspect.cli.support.cell_connection import add_namespace_argument
+from hgear_inspect.cli.support.progress import interruptible
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,13 +6,13 @@ import argparse
 import sys
 from typing import TYPE_CHECKING, Any
 
-from hgear_inspect.cli.following import follow, interruptible, progress_bar, report
-from hgear_inspect.cli.reaching import needing_ros
+from hgear_inspect.cli.support.cell_connection import needing_ros
+from hgear_inspect.cli.support.progress import follow, interruptible, progress_bar, report
 from hgear_inspect.errors import InputError
 from hgear_inspect.io.output_folder import make_folder, replacing
 
 if TYPE_CHECKING:
-    from hgear_inspect.nodes.config import CellConfig
+    from hgear_inspect.cell.config import CellConfig
 
 # Far outside the demo recipe's tolerances.
 _BAD_PART = {"apex_um": 45.0, "profile_slope_um": 22.0}
@@ -61,7 +61,7 @@ def _inspect(args: argparse.Namespace) -> int:
 
 
 def _demo_config(faults: dict[str, Any]) -> CellConfig:
-    from hgear_inspect.nodes.config import load_config
+    from hgear_inspect.cell.config import load_config
 
     config = load_config()
     assert config.simulation is not None
@@ -71,7 +71,7 @@ def _demo_config(faults: dict[str, Any]) -> CellConfig:
 
 
 def _parse_faults(pairs: list[str]) -> dict[str, Any]:
-    from hgear_inspect.gear.yaml_input import parse_yaml
+    from hgear_inspect.inputs.yaml_input import parse_yaml
 
     faults = {}
     for pair in pairs:

@@ -9,8 +9,8 @@ from dataclasses import asdict
 
 from hgear_inspect.cli.diagnosis import files, install, running_cell
 from hgear_inspect.cli.diagnosis.checking import Check, Finding, run_isolated
-from hgear_inspect.cli.reaching import add_namespace_argument, seconds
-from hgear_inspect.text import printable
+from hgear_inspect.cli.support.cell_connection import add_namespace_argument, seconds
+from hgear_inspect.inputs.text import printable
 
 _SCHEMA = "hgear_inspect/doctor/1"
 _PROBLEM_FOUND = 2

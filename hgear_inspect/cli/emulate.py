@@ -8,10 +8,10 @@ from pathlib import Path
 
 import yaml
 
+from hgear_inspect.cell.config import CellConfig, SimulationConfig, load_config
+from hgear_inspect.cell.simulated_cell import create_simulation, laser_poses, scratch_directory
 from hgear_inspect.devices.emulators import Emulators
 from hgear_inspect.errors import InputError
-from hgear_inspect.nodes.config import CellConfig, SimulationConfig, load_config
-from hgear_inspect.nodes.simulated_cell import create_simulation, laser_poses, scratch_directory
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

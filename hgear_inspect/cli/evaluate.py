@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hgear_inspect.cli.alignment import add_alignment_arguments, read_alignment
-from hgear_inspect.cli.storing import store
-from hgear_inspect.cli.summary import print_result
+from hgear_inspect.cli.support.alignment import add_alignment_arguments, read_alignment
+from hgear_inspect.cli.support.saving import store
+from hgear_inspect.cli.support.summary import print_result
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap, Touches
 from hgear_inspect.gear import Recipe, load_recipe
@@ -19,7 +19,7 @@ from hgear_inspect.io.output_folder import replacing
 from hgear_inspect.io.recordings import is_recording, load_raw_scan
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.metrology.instrument_state import file_uncertainty
-from hgear_inspect.metrology.verdict import EXIT_STATUS
+from hgear_inspect.results.verdict import EXIT_STATUS
 
 __all__ = ["add_arguments", "run"]
 

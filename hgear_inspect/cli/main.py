@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from hgear_inspect import __version__
 from hgear_inspect.errors import HgearError
-from hgear_inspect.text import printable
+from hgear_inspect.inputs.text import printable
 
 __all__ = ["COMMANDS", "main"]
 

@@ -8,10 +8,15 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from hgear_inspect.cli.parts import PART_HELP, PartReader, add_pair_arguments, print_lines
+from hgear_inspect.cli.support.scanned_pairs import (
+    PART_HELP,
+    PartReader,
+    add_pair_arguments,
+    print_lines,
+)
 from hgear_inspect.gear import SIDES
 from hgear_inspect.metrology.te import rank_pairs
-from hgear_inspect.metrology.verdict import EXIT_STATUS
+from hgear_inspect.results.verdict import EXIT_STATUS
 
 __all__ = ["add_arguments", "run"]
 

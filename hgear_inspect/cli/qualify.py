@@ -7,15 +7,17 @@ import json
 import os
 from pathlib import Path
 
+from hgear_inspect.cell.config import NOMINAL, CellConfig, load_config
 from hgear_inspect.cli.support.numbers import positive
 from hgear_inspect.cli.support.reference_gear import measure_in_cell
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import Touches, locate_touches
-from hgear_inspect.flanks.calibration import Calibration
 from hgear_inspect.gear import Recipe, load_recipe
-from hgear_inspect.instrument.clampings import FEWEST_CLAMPINGS
+from hgear_inspect.inputs.text import printable
+from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.qualification import Qualification
 from hgear_inspect.instrument.raw_scan import RawScan
+from hgear_inspect.instrument.reference.clampings import FEWEST_CLAMPINGS
 from hgear_inspect.io.atomic import write_atomically
 from hgear_inspect.io.calibration import load_calibration
 from hgear_inspect.io.clouds import read_cloud
@@ -30,9 +32,7 @@ from hgear_inspect.io.report.labels import name
 from hgear_inspect.io.report.qualification import fitness, render_qualification
 from hgear_inspect.metrology.check_scan import check_scan
 from hgear_inspect.metrology.qualifying import qualify
-from hgear_inspect.metrology.verdict import EXIT_STATUS
-from hgear_inspect.nodes.config import NOMINAL, CellConfig, load_config
-from hgear_inspect.text import printable
+from hgear_inspect.results.verdict import EXIT_STATUS
 
 __all__ = ["add_arguments", "run"]
 

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from hgear_inspect.cli.dates import end_of, start_of
-from hgear_inspect.cli.record_tables import format_records, format_trends
-from hgear_inspect.cli.storing import store
-from hgear_inspect.cli.summary import print_result
+from hgear_inspect.cli.support.dates import end_of, start_of
+from hgear_inspect.cli.support.record_tables import format_records, format_trends
+from hgear_inspect.cli.support.saving import store
+from hgear_inspect.cli.support.summary import print_result
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import load_recipe
 from hgear_inspect.io.archive import Archive, Kind, Record, default_archive_path
@@ -23,7 +23,7 @@ from hgear_inspect.io.exports import render_csv, render_ply
 from hgear_inspect.io.output_folder import replacing
 from hgear_inspect.io.results import write_outputs
 from hgear_inspect.io.trends import trends
-from hgear_inspect.metrology.verdict import EXIT_STATUS
+from hgear_inspect.results.verdict import EXIT_STATUS
 
 __all__ = ["add_arguments", "run"]
 

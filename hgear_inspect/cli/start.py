@@ -11,8 +11,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from hgear_inspect.cli.following import follow, interruptible, progress_bar, report
-from hgear_inspect.cli.reaching import HOW_TO_REACH, add_namespace_argument, needing_ros, seconds
+from hgear_inspect.cli.support.cell_connection import (
+    HOW_TO_REACH,
+    add_namespace_argument,
+    needing_ros,
+    seconds,
+)
+from hgear_inspect.cli.support.progress import follow, interruptible, progress_bar, report
 from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.io.output_folder import make_folder, replacing
 

@@ -13,7 +13,7 @@ plane is y = 0. The origin is the middle of the measuring range.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 Vector = tuple[float, float, float]
 Floats = NDArray[np.float64]

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hgear_inspect.gear.geometry import FloatArray
-from hgear_inspect.gear.settings import Settings, VersionedSettings
+from hgear_inspect.inputs.settings import Settings, VersionedSettings
 
 __all__ = ["PLACEMENT_MM", "Artefact", "Mandrel", "Sphere"]
 

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import Field, model_validator
 
 from hgear_inspect.gear.geometry import Gear
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 __all__ = ["DatumSettings", "EndFaces", "Journal"]
 

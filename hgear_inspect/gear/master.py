@@ -22,7 +22,7 @@ from hgear_inspect.gear.geometry import (
 from hgear_inspect.gear.meshing import TOOTH_SYSTEM, check_alike, check_meshing
 from hgear_inspect.gear.modifications import Modifications
 from hgear_inspect.gear.pair import GearPair
-from hgear_inspect.gear.settings import Settings, validate
+from hgear_inspect.inputs.settings import Settings, validate
 
 __all__ = ["Master", "Mounting"]
 

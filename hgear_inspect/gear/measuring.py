@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 __all__ = ["EvaluationSettings", "ScanSettings", "UncertaintySettings"]
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from hgear_inspect.gear.geometry import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Side
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 __all__ = ["FlankShape", "Modifications", "helix_slope_sign", "involute_range_mm"]
 

@@ -13,9 +13,9 @@ from hgear_inspect.gear.master import Master
 from hgear_inspect.gear.measuring import EvaluationSettings, ScanSettings, UncertaintySettings
 from hgear_inspect.gear.modifications import Modifications, involute_range_mm
 from hgear_inspect.gear.running import Running
-from hgear_inspect.gear.settings import VersionedSettings, validate
 from hgear_inspect.gear.tolerances import Tolerances
-from hgear_inspect.gear.yaml_input import load_yaml, parse_yaml
+from hgear_inspect.inputs.settings import VersionedSettings, validate
+from hgear_inspect.inputs.yaml_input import load_yaml, parse_yaml
 
 __all__ = ["RECIPE_VERSION", "Recipe", "load_recipe", "parse_recipe"]
 

@@ -16,7 +16,7 @@ from hgear_inspect.gear.geometry import Gear, Helix, Side
 from hgear_inspect.gear.mating import mesh_gears
 from hgear_inspect.gear.modifications import Modifications
 from hgear_inspect.gear.pair import GearPair
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 __all__ = [
     "Body",

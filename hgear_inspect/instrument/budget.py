@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from hgear_inspect.flanks.calibration import Calibration
-from hgear_inspect.flanks.datum import Datum, with_uncertainty
 from hgear_inspect.gear import Recipe
+from hgear_inspect.instrument.calibration import Calibration
+from hgear_inspect.instrument.datum import Datum, with_uncertainty
 from hgear_inspect.instrument.qualification import Remainder
 
 __all__ = ["STAGE_ACCURACY_ARCSEC", "as_qualified", "as_unqualified", "widened"]

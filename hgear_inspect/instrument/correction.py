@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from hgear_inspect.flanks import FlankGrid
 from hgear_inspect.gear import SIDES, FloatArray, Gear, Helix, Side
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 __all__ = ["MOTIONS", "Correction", "OpticsMap", "StageCurve"]
 

@@ -10,10 +10,10 @@ from typing import ClassVar
 from pydantic import AwareDatetime, Field
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks.calibration import Calibration
-from hgear_inspect.flanks.stored import Stored, fingerprint, spell_time
 from hgear_inspect.gear import Recipe
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
+from hgear_inspect.inputs.versioned_json import Stored, fingerprint, spell_time
+from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.correction import Correction
 
 __all__ = ["BudgetRow", "CheckScan", "Qualification", "Remainder"]

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMapBuilder
-from hgear_inspect.flanks.calibration import Calibration
-from hgear_inspect.flanks.datum import Datum
-from hgear_inspect.flanks.frames import Vector, pose_matrix
 from hgear_inspect.flanks.rotation import thin_out
+from hgear_inspect.frames import Vector, pose_matrix
 from hgear_inspect.gear import FloatArray, Gear, Recipe
+from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.correction import Correction, StageCurve
+from hgear_inspect.instrument.datum import Datum
 from hgear_inspect.instrument.folding import ProfileFolder
 
 __all__ = ["RawLaser", "RawScan", "in_pieces"]
@@ -81,7 +81,7 @@ class RawScan:
 
     def find_datum(self, recipe: Recipe, calibration: Calibration | None) -> Datum:
         """From the touches beside the teeth or, without any, from the lasers' points there."""
-        from hgear_inspect.flanks.datum_fit import fit_datum
+        from hgear_inspect.instrument.datum_fit import fit_datum
 
         if not recipe.datum.has_surfaces:
             return Datum.as_clamped(recipe, temperature_c=self.temperature_c)

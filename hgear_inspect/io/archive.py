@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.gear import Recipe, parse_recipe
-from hgear_inspect.io.characteristics import Characteristic, characteristics, part_type
 from hgear_inspect.io.results import parse_result
+from hgear_inspect.results.characteristics import Characteristic, characteristics, part_type
 
 if TYPE_CHECKING:
     from hgear_inspect.flanks import FlankMap, Touches

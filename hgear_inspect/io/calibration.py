@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks.calibration import Calibration
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.artefact import Artefact
-from hgear_inspect.gear.settings import validate
-from hgear_inspect.gear.yaml_input import load_yaml
+from hgear_inspect.inputs.settings import validate
+from hgear_inspect.inputs.text import read_text
+from hgear_inspect.inputs.yaml_input import load_yaml
+from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.io.atomic import write_atomically
 from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.io.recordings import (
@@ -23,10 +24,9 @@ from hgear_inspect.io.recordings import (
     require_empty_folder,
     write_recording,
 )
-from hgear_inspect.text import read_text
 
 if TYPE_CHECKING:
-    from hgear_inspect.flanks.calibration_fit import Recording
+    from hgear_inspect.instrument.calibration_fit import Recording
 
 __all__ = [
     "RECORDING_VERSION",
@@ -61,7 +61,7 @@ def load_artefact(path: str | os.PathLike[str]) -> Artefact:
 
 def load_recording(path: str | os.PathLike[str]) -> Recording:
     """Read a recording, given its folder or its index file."""
-    from hgear_inspect.flanks.calibration_fit import LaserScan, Recording
+    from hgear_inspect.instrument.calibration_fit import LaserScan, Recording
 
     index, folder = read_index(path)
     if index.artefact is None:

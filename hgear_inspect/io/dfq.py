@@ -8,8 +8,8 @@ from datetime import datetime
 from typing import Any
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.io.characteristics import Characteristic, characteristics, part_type
-from hgear_inspect.text import printable
+from hgear_inspect.inputs.text import printable
+from hgear_inspect.results.characteristics import Characteristic, characteristics, part_type
 
 __all__ = ["DFQ_LAYOUT_VERSION", "render_dfq"]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from hgear_inspect.gear import SIDES, Recipe
 from hgear_inspect.io.archive import Record
-from hgear_inspect.io.characteristics import Characteristic
+from hgear_inspect.results.characteristics import Characteristic
 
 if TYPE_CHECKING:
     from hgear_inspect.flanks import FlankData

@@ -20,7 +20,7 @@ from hgear_inspect.io.output_folder import EARLIER
 from hgear_inspect.io.results import read_flank_map, read_result
 from hgear_inspect.io.stored_scans import require_completed
 from hgear_inspect.mechanics.pair_file import ROLES, Inspection, PairFile, Role
-from hgear_inspect.metrology.findings import lookup
+from hgear_inspect.results.findings import lookup
 
 if TYPE_CHECKING:
     from hgear_inspect.mechanics import Prediction
@@ -109,7 +109,7 @@ def _holds_inspection(directory: str | os.PathLike[str], ending: str) -> bool:
 
 def write_prediction(directory: str | os.PathLike[str], prediction: Prediction) -> None:
     """result.json, report.html, result.dfq, and a CSV file for each table. All or none."""
-    from hgear_inspect.io.mesh_report import render_mesh_report
+    from hgear_inspect.io.report.mesh import render_mesh_report
 
     tables = prediction.tables
     contents: dict[str, str | bytes | None] = {

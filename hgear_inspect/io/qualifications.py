@@ -6,11 +6,11 @@ import os
 from pathlib import Path
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks.stored import fingerprint
 from hgear_inspect.gear import Gear
+from hgear_inspect.inputs.text import read_text
+from hgear_inspect.inputs.versioned_json import fingerprint
 from hgear_inspect.instrument.qualification import Qualification
 from hgear_inspect.io.atomic import write_atomically
-from hgear_inspect.text import read_text
 
 __all__ = ["find_qualification", "load_qualification", "place_for", "save_qualification"]
 

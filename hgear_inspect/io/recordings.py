@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks.frames import Vector
+from hgear_inspect.frames import Vector
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.artefact import Artefact
-from hgear_inspect.gear.settings import Settings, VersionedSettings, validate
-from hgear_inspect.gear.yaml_input import load_yaml
+from hgear_inspect.inputs.settings import Settings, VersionedSettings, validate
+from hgear_inspect.inputs.yaml_input import load_yaml
 from hgear_inspect.instrument.raw_scan import RawLaser, RawScan, in_pieces
 from hgear_inspect.io.atomic import write_atomically
 from hgear_inspect.io.clouds import read_cloud

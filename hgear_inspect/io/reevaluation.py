@@ -6,10 +6,10 @@ from typing import Any
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Recipe
+from hgear_inspect.gear.other_recipe import apply_other_recipe
 from hgear_inspect.io.archive import Archive
-from hgear_inspect.io.other_recipe import apply_other_recipe
 from hgear_inspect.metrology.evaluation import evaluate
-from hgear_inspect.metrology.findings import Findings, lookup
+from hgear_inspect.results.findings import Findings, lookup
 
 __all__ = ["reevaluate"]
 

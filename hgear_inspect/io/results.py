@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from hgear_inspect.errors import InputError
+from hgear_inspect.inputs.text import open_input, read_text
 from hgear_inspect.io.atomic import write_together
 from hgear_inspect.io.dfq import render_dfq
-from hgear_inspect.metrology.verdict import EXIT_STATUS
-from hgear_inspect.text import open_input, read_text
+from hgear_inspect.results.verdict import EXIT_STATUS
 
 if TYPE_CHECKING:
     from hgear_inspect.flanks import FlankMap

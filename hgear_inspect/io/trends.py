@@ -9,8 +9,8 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from hgear_inspect.io.archive import Archive, Record
-from hgear_inspect.io.characteristics import Characteristic
 from hgear_inspect.metrology.capability import process_capability
+from hgear_inspect.results.characteristics import Characteristic
 
 __all__ = ["trends"]
 

@@ -11,13 +11,13 @@ from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.running import DynamicsSettings
 from hgear_inspect.mechanics import figures
 from hgear_inspect.mechanics.compensation import compensate
-from hgear_inspect.mechanics.dynamics import Dynamics, TooSlowError, Vibration
 from hgear_inspect.mechanics.errors import ConvergenceError
-from hgear_inspect.mechanics.impact import MeshIn, find_mesh_in
 from hgear_inspect.mechanics.long_period import LongPeriod, solve_long_period
-from hgear_inspect.mechanics.lumped import backlash_um
 from hgear_inspect.mechanics.mesh import Mesh
 from hgear_inspect.mechanics.shim import describe_move
+from hgear_inspect.mechanics.vibration.dynamics import Dynamics, TooSlowError, Vibration
+from hgear_inspect.mechanics.vibration.impact import MeshIn, find_mesh_in
+from hgear_inspect.mechanics.vibration.lumped import backlash_um
 
 _DEFAULT_SWEEP = np.linspace(0.25, 2, 15)
 """Times the operating speed."""

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hgear_inspect.gear import FloatArray
-from hgear_inspect.mechanics.dynamics import Dynamics, Vibration
 from hgear_inspect.mechanics.errors import ConvergenceError
 from hgear_inspect.mechanics.long_period import LongPeriod, loads_at
 from hgear_inspect.mechanics.mesh import Mesh
+from hgear_inspect.mechanics.vibration.dynamics import Dynamics, Vibration
 
 Values = dict[str, Any]
 

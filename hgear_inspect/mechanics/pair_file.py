@@ -19,8 +19,8 @@ from hgear_inspect.gear.running import (
     SolverSettings,
     check_modifications,
 )
-from hgear_inspect.gear.settings import Settings, VersionedSettings, validate
-from hgear_inspect.gear.yaml_input import load_yaml
+from hgear_inspect.inputs.settings import Settings, VersionedSettings, validate
+from hgear_inspect.inputs.yaml_input import load_yaml
 
 PAIR_VERSION = 1
 

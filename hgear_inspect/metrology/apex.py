@@ -18,8 +18,8 @@ from hgear_inspect.flanks.fitting import fit_teeth, from_design, without_chance
 from hgear_inspect.flanks.stations import Station, at_one_radius
 from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side
-from hgear_inspect.metrology.findings import Check, Findings, guarded_check, lookup, name_teeth
 from hgear_inspect.metrology.uncertainty import apex_budgets
+from hgear_inspect.results.findings import Check, Findings, guarded_check, lookup, name_teeth
 
 __all__ = ["apex_checks", "evaluate_apex"]
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap
-from hgear_inspect.flanks.calibration import Calibration
 from hgear_inspect.gear import SIDES, FloatArray, Recipe
+from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.qualification import CheckScan, Qualification
 from hgear_inspect.instrument.raw_scan import RawScan
 from hgear_inspect.metrology.evaluation import run_evaluator
-from hgear_inspect.metrology.findings import Findings, lookup
 from hgear_inspect.metrology.recorded import measure_recording
+from hgear_inspect.results.findings import Findings, lookup
 
 __all__ = ["Drift", "check_scan", "mean_reference_values", "watched_findings"]
 

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from hgear_inspect.flanks import FlankData, FlankMap, Touches
+from hgear_inspect.flanks.surface.disputed import contested_teeth, disputed_teeth, rejections_known
 from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Recipe, Side
-from hgear_inspect.metrology.disputed import contested_teeth, disputed_teeth, rejections_known
-from hgear_inspect.metrology.findings import Check, Findings, lookup, name_teeth
 from hgear_inspect.metrology.uncertainty import position_budget
+from hgear_inspect.results.findings import Check, Findings, lookup, name_teeth
 
 __all__ = ["coverage_checks", "evaluate_coverage"]
 

@@ -15,7 +15,6 @@ from hgear_inspect.gear import SIDES, Recipe
 from hgear_inspect.mechanics import shim_advice
 from hgear_inspect.metrology.apex import apex_checks, evaluate_apex
 from hgear_inspect.metrology.coverage import coverage_checks, evaluate_coverage
-from hgear_inspect.metrology.findings import Check, Findings, lookup
 from hgear_inspect.metrology.iso1328 import evaluate_iso1328, iso1328_checks
 from hgear_inspect.metrology.second_opinion import (
     AGREEMENT_SIGMAS,
@@ -24,7 +23,8 @@ from hgear_inspect.metrology.second_opinion import (
 )
 from hgear_inspect.metrology.symmetry import evaluate_symmetry, symmetry_checks
 from hgear_inspect.metrology.te import evaluate_te, te_checks
-from hgear_inspect.metrology.verdict import Verdict, judge, worst_of
+from hgear_inspect.results.findings import Check, Findings, lookup
+from hgear_inspect.results.verdict import Verdict, judge, worst_of
 
 __all__ = ["EVALUATORS", "RESULT_SCHEMA", "assemble_result", "evaluate", "run_evaluator"]
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hgear_inspect.flanks.calibration import Calibration
-from hgear_inspect.flanks.datum import Datum, with_uncertainty
 from hgear_inspect.gear import Recipe
 from hgear_inspect.gear.measuring import UncertaintySettings
 from hgear_inspect.instrument.budget import STAGE_ACCURACY_ARCSEC, as_qualified, as_unqualified
+from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.correction import Correction
+from hgear_inspect.instrument.datum import Datum, with_uncertainty
 from hgear_inspect.instrument.qualification import Qualification
-from hgear_inspect.metrology.findings import Findings
 from hgear_inspect.metrology.traceability import traceability
+from hgear_inspect.results.findings import Findings
 
 __all__ = ["InstrumentState", "file_uncertainty"]
 

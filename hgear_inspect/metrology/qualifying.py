@@ -12,20 +12,20 @@ import numpy as np
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import Touches
-from hgear_inspect.flanks.calibration import Calibration
 from hgear_inspect.gear import SIDES, Recipe
 from hgear_inspect.gear.modifications import involute_range_mm
 from hgear_inspect.instrument.budget import as_qualified
+from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.qualification import BudgetRow, Qualification
-from hgear_inspect.instrument.qualification_fit import fit_correction
 from hgear_inspect.instrument.raw_scan import RawScan
+from hgear_inspect.instrument.reference.qualification_fit import fit_correction
 from hgear_inspect.metrology import uncertainty
 from hgear_inspect.metrology.check_scan import mean_reference_values, watched_findings
-from hgear_inspect.metrology.findings import lookup
 from hgear_inspect.metrology.iso1328.classes import CLASSES, class_tolerances_um, out_of_range
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS
 from hgear_inspect.metrology.iso1328.form import DIRECTIONS
 from hgear_inspect.metrology.recorded import require_calibrated
+from hgear_inspect.results.findings import lookup
 
 __all__ = ["TOLERANCE_PER_U", "qualify"]
 

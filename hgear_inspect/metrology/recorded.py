@@ -8,14 +8,14 @@ import numpy as np
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap, Touches, locate_touches
-from hgear_inspect.flanks.calibration import Calibration
-from hgear_inspect.flanks.datum import Datum
-from hgear_inspect.flanks.stored import spell_time
 from hgear_inspect.gear import Recipe
+from hgear_inspect.inputs.versioned_json import spell_time
+from hgear_inspect.instrument.calibration import Calibration
+from hgear_inspect.instrument.datum import Datum
 from hgear_inspect.instrument.qualification import Qualification
 from hgear_inspect.instrument.raw_scan import RawScan
-from hgear_inspect.metrology.findings import Findings
 from hgear_inspect.metrology.instrument_state import InstrumentState
+from hgear_inspect.results.findings import Findings
 
 __all__ = ["Recorded", "measure_recording", "require_calibrated"]
 

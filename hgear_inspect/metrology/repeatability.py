@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.metrology.findings import lookup
-from hgear_inspect.metrology.verdict import Verdict, worst_of
+from hgear_inspect.results.findings import lookup
+from hgear_inspect.results.verdict import Verdict, worst_of
 
 __all__ = ["STUDY_SCHEMA", "Capability", "capability", "study_repeatability", "values_of"]
 

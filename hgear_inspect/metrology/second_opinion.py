@@ -21,7 +21,7 @@ from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.flanks.surface.shape import FlankShape, SharedDetail, scaled
 from hgear_inspect.gear import SIDES, Helix, Recipe, Side
 from hgear_inspect.gear.modifications import helix_slope_sign
-from hgear_inspect.metrology.findings import Check, Findings, lookup
+from hgear_inspect.results.findings import Check, Findings, lookup
 
 __all__ = ["AGREEMENT_SIGMAS", "agreement_checks", "compare_with_scan"]
 

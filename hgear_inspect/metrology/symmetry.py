@@ -17,8 +17,8 @@ from hgear_inspect.flanks import FlankData, FlankMap, fit_station
 from hgear_inspect.flanks.fitting import from_design
 from hgear_inspect.flanks.stations import SAME_PLACE, scanned_range_mm
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Recipe, Side
-from hgear_inspect.metrology.findings import Check, Findings, guarded_check, name_teeth
 from hgear_inspect.metrology.uncertainty import symmetry_budget
+from hgear_inspect.results.findings import Check, Findings, guarded_check, name_teeth
 
 __all__ = ["evaluate_symmetry", "symmetry_checks"]
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from hgear_inspect.metrology.findings import Findings
+from hgear_inspect.results.findings import Findings
 
 if TYPE_CHECKING:
-    from hgear_inspect.flanks.calibration import Calibration
-    from hgear_inspect.flanks.datum import Datum
+    from hgear_inspect.instrument.calibration import Calibration
+    from hgear_inspect.instrument.datum import Datum
 
 __all__ = ["traceability"]
 

@@ -20,12 +20,12 @@ from typing import Any, Self
 from rclpy.action import ActionClient
 
 from hgear_inspect.action import Inspect
+from hgear_inspect.cell.discovery import discovery_range
+from hgear_inspect.cell.environment import DISCOVERY_RANGE, absolute_namespace
 from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.msg import CellStatus
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.background import BackgroundNode
-from hgear_inspect.nodes.discovery import discovery_range
-from hgear_inspect.nodes.environment import DISCOVERY_RANGE, absolute_namespace
+from hgear_inspect.nodes.support.background import BackgroundNode
 
 __all__ = ["CellBusyError", "CellClient", "CellError", "Outcome", "RunningInspection"]
 

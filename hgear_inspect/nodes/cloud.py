@@ -12,17 +12,17 @@ from rclpy.node import Node
 from std_msgs.msg import Header
 
 from hgear_inspect import msg
+from hgear_inspect.cell.parameters import CloudParameters
 from hgear_inspect.flanks import FlankMap, compile_kernels
 from hgear_inspect.gear import parse_recipe
-from hgear_inspect.io.scan_assembly import ScanAssembly, compile_scan_kernel
+from hgear_inspect.instrument.messages.profile_batches import ScanAssembly, compile_scan_kernel
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.arrays import point_cloud
-from hgear_inspect.nodes.batch_bytes import serialise_batch, view_batch
-from hgear_inspect.nodes.flow_control import BatchReceiver
-from hgear_inspect.nodes.parameters import CloudParameters
-from hgear_inspect.nodes.preview import FlankPreview
-from hgear_inspect.nodes.runtime import declare_parameters, run_node
-from hgear_inspect.nodes.worker import Run, Worker
+from hgear_inspect.nodes.support.arrays import point_cloud
+from hgear_inspect.nodes.support.batch_bytes import serialise_batch, view_batch
+from hgear_inspect.nodes.support.flow_control import BatchReceiver
+from hgear_inspect.nodes.support.preview import FlankPreview
+from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
+from hgear_inspect.nodes.support.worker import Run, Worker
 
 _PREVIEW_S = 0.5
 

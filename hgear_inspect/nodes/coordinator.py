@@ -13,16 +13,16 @@ from rclpy.task import Future
 
 from hgear_inspect import msg
 from hgear_inspect.action import Inspect
+from hgear_inspect.cell.causes import cause_of
+from hgear_inspect.cell.config import EVALUATORS
+from hgear_inspect.cell.description import laser_node
+from hgear_inspect.cell.parameters import CoordinatorParameters
+from hgear_inspect.cell.roster import Roster
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.causes import cause_of
-from hgear_inspect.nodes.config import EVALUATORS
-from hgear_inspect.nodes.description import laser_node
-from hgear_inspect.nodes.inspection import Cell, Inspection
-from hgear_inspect.nodes.parameters import CoordinatorParameters
-from hgear_inspect.nodes.planning import mounted_lasers
-from hgear_inspect.nodes.roster import Roster
-from hgear_inspect.nodes.runtime import declare_parameters, run_node, waking_future
-from hgear_inspect.nodes.worker import HEARTBEAT_S
+from hgear_inspect.nodes.support.inspection import Cell, Inspection
+from hgear_inspect.nodes.support.job_planning import mounted_lasers
+from hgear_inspect.nodes.support.runtime import declare_parameters, run_node, waking_future
+from hgear_inspect.nodes.support.worker import HEARTBEAT_S
 
 _RESULT_KEPT_S = 10
 

@@ -8,14 +8,14 @@ import numpy as np
 from rclpy.node import Node
 
 from hgear_inspect import msg
+from hgear_inspect.cell.parameters import EvaluatorParameters
 from hgear_inspect.flanks import FlankData, FlankGrid, FlankMap
 from hgear_inspect.gear import Recipe, parse_recipe
-from hgear_inspect.io.assembly import flank_touches
+from hgear_inspect.instrument.messages.measurement import flank_touches
 from hgear_inspect.metrology.evaluation import run_evaluator
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.parameters import EvaluatorParameters
-from hgear_inspect.nodes.runtime import declare_parameters, run_node
-from hgear_inspect.nodes.worker import Run, Worker
+from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
+from hgear_inspect.nodes.support.worker import Run, Worker
 
 _WARM_UP_RECIPE = """
 gear: {kind: herringbone, teeth: 17, normal_module_mm: 2, normal_pressure_angle_deg: 20,

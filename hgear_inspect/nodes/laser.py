@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from hgear_inspect import msg
+from hgear_inspect.cell.config import POINT_CLOUD
+from hgear_inspect.cell.parameters import LaserParameters
 from hgear_inspect.devices import Laser, ProfileBatch, Scan, create_laser
-from hgear_inspect.io.message_units import MM_PER_M, scan_of
-from hgear_inspect.nodes.arrays import packed
-from hgear_inspect.nodes.config import POINT_CLOUD
-from hgear_inspect.nodes.device_node import DeviceNode
-from hgear_inspect.nodes.flow_control import BatchSender
-from hgear_inspect.nodes.parameters import LaserParameters
-from hgear_inspect.nodes.runtime import declare_parameters, run_node
-from hgear_inspect.nodes.worker import Run
+from hgear_inspect.instrument.messages.units import MM_PER_M, scan_of
+from hgear_inspect.nodes.support.arrays import packed
+from hgear_inspect.nodes.support.device_node import DeviceNode
+from hgear_inspect.nodes.support.flow_control import BatchSender
+from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
+from hgear_inspect.nodes.support.worker import Run
 
 # Each batch costs the two ends about 2 ms, whatever its size.
 BATCH_POINTS = 800_000

@@ -13,12 +13,12 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.utilities import prefix_namespace
 
+from hgear_inspect.cell.config import CellConfig, DeviceConfig, load_config
+from hgear_inspect.cell.description import NodeSpec, describe_cell, prepare_cell
+from hgear_inspect.cell.discovery import beyond_loopback, discovery_range
+from hgear_inspect.cell.environment import DISCOVERY_RANGE, absolute_namespace
+from hgear_inspect.cell.robot_model import robot_description
 from hgear_inspect.errors import InputError
-from hgear_inspect.nodes.config import CellConfig, DeviceConfig, load_config
-from hgear_inspect.nodes.description import NodeSpec, describe_cell, prepare_cell
-from hgear_inspect.nodes.discovery import beyond_loopback, discovery_range
-from hgear_inspect.nodes.environment import DISCOVERY_RANGE, absolute_namespace
-from hgear_inspect.nodes.robot_model import robot_description
 from hgear_inspect.resources import share_path
 
 __all__ = ["launch_description"]

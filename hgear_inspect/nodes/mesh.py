@@ -13,12 +13,12 @@ from collections import deque
 from rclpy.node import Node
 
 from hgear_inspect import mechanics, msg
+from hgear_inspect.cell.causes import cause_of
 from hgear_inspect.errors import HgearError
 from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import Recipe, parse_recipe
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.causes import cause_of
-from hgear_inspect.nodes.runtime import run_node
+from hgear_inspect.nodes.support.runtime import run_node
 
 _MOST_WAITING = 2
 _NICENESS = 10

@@ -9,12 +9,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from hgear_inspect.cell.config import CellConfig, SimulationConfig
+from hgear_inspect.cell.environment import DISCOVERY_RANGE, NETWORK_VARIABLES, private_domain
+from hgear_inspect.cell.simulated_cell import scratch_directory
+from hgear_inspect.cell.supervisor import Supervisor
 from hgear_inspect.msg import CellStatus
 from hgear_inspect.nodes.client import CellClient, CellError
-from hgear_inspect.nodes.config import CellConfig, SimulationConfig
-from hgear_inspect.nodes.environment import DISCOVERY_RANGE, NETWORK_VARIABLES, private_domain
-from hgear_inspect.nodes.simulated_cell import scratch_directory
-from hgear_inspect.nodes.supervisor import Supervisor
 
 # The first start on a machine compiles the kernels.
 _START_S = 300.0

@@ -12,19 +12,19 @@ import numpy as np
 from geometry_msgs.msg import Point
 from numpy.typing import ArrayLike
 
+from hgear_inspect.cell.parameters import DeviceParameters
 from hgear_inspect.devices import DeviceError, Probe, create_probe
 from hgear_inspect.devices.datum_probing import follow_datum, touch_datum
 from hgear_inspect.devices.probing import ProbePlan, retract, run_plan
-from hgear_inspect.flanks.frames import inverse, transform_points
+from hgear_inspect.frames import inverse, transform_points
 from hgear_inspect.gear import Recipe, parse_recipe
-from hgear_inspect.io.job_notes import correction_of
-from hgear_inspect.io.message_units import MM_PER_M, matrix_mm
+from hgear_inspect.instrument.messages.job_notes import correction_of
+from hgear_inspect.instrument.messages.units import MM_PER_M, matrix_mm
 from hgear_inspect.msg import Job, Touches
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.device_node import DeviceNode
-from hgear_inspect.nodes.parameters import DeviceParameters
-from hgear_inspect.nodes.runtime import declare_parameters, run_node
-from hgear_inspect.nodes.worker import Run
+from hgear_inspect.nodes.support.device_node import DeviceNode
+from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
+from hgear_inspect.nodes.support.worker import Run
 from hgear_inspect.srv import TurnStage
 
 _DISPLAY_S = 0.3

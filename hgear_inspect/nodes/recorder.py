@@ -12,15 +12,15 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
 
+from hgear_inspect.cell.parameters import RecorderParameters
 from hgear_inspect.errors import InputError
 from hgear_inspect.io.bags import BagWriter, message_types
 from hgear_inspect.msg import Job
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.flow_control import BatchReceiver
-from hgear_inspect.nodes.parameters import RecorderParameters
-from hgear_inspect.nodes.runtime import declare_parameters, run_node
+from hgear_inspect.nodes.support.flow_control import BatchReceiver
+from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
+from hgear_inspect.nodes.support.worker import Run, Worker
 from hgear_inspect.nodes.topics import Topic
-from hgear_inspect.nodes.worker import Run, Worker
 
 
 class RecorderNode(Worker, Node):

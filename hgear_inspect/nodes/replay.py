@@ -9,17 +9,17 @@ from typing import Any
 from geometry_msgs.msg import Point
 from rclpy.node import Node
 
+from hgear_inspect.cell.parameters import ReplayParameters
 from hgear_inspect.errors import InputError
 from hgear_inspect.io.bags import read_inspection
-from hgear_inspect.metrology.findings import Findings
 from hgear_inspect.msg import Job, ProfileBatch, Touches
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.arrays import packed
-from hgear_inspect.nodes.batch_bytes import serialise_batch
-from hgear_inspect.nodes.flow_control import BatchSender
-from hgear_inspect.nodes.parameters import ReplayParameters
-from hgear_inspect.nodes.runtime import declare_parameters, run_node
-from hgear_inspect.nodes.worker import Run, Worker
+from hgear_inspect.nodes.support.arrays import packed
+from hgear_inspect.nodes.support.batch_bytes import serialise_batch
+from hgear_inspect.nodes.support.flow_control import BatchSender
+from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
+from hgear_inspect.nodes.support.worker import Run, Worker
+from hgear_inspect.results.findings import Findings
 
 
 class ReplayNode(Worker, Node):

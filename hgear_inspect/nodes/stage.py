@@ -11,15 +11,15 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from sensor_msgs.msg import JointState
 
+from hgear_inspect.cell.config import ROS2_CONTROL
+from hgear_inspect.cell.parameters import StageParameters
 from hgear_inspect.devices import Stage, StageState, create_stage
-from hgear_inspect.io.message_units import scan_of
+from hgear_inspect.instrument.messages.units import scan_of
 from hgear_inspect.msg import Job
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.config import ROS2_CONTROL
-from hgear_inspect.nodes.device_node import DeviceNode
-from hgear_inspect.nodes.parameters import StageParameters
-from hgear_inspect.nodes.runtime import declare_parameters, run_node, waking_future
-from hgear_inspect.nodes.worker import Run
+from hgear_inspect.nodes.support.device_node import DeviceNode
+from hgear_inspect.nodes.support.runtime import declare_parameters, run_node, waking_future
+from hgear_inspect.nodes.support.worker import Run
 from hgear_inspect.srv import TurnStage
 
 _JOINT_STATE_S = 0.01

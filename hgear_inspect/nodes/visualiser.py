@@ -13,14 +13,14 @@ from rclpy.node import Node
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.display.banner import choose_banner, draw_banner
 from hgear_inspect.nodes.display.charts import draw_charts
 from hgear_inspect.nodes.display.messages import image
 from hgear_inspect.nodes.display.scene import flank_cloud, gear_markers, sensor_markers
 from hgear_inspect.nodes.display.watch import Watch
-from hgear_inspect.nodes.runtime import declare_parameters, run_node
+from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
 from hgear_inspect.nodes.topics import Topic
 
 BANNER = Topic("display/banner", Image, 1, latched=True)

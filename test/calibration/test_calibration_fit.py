@@ -14,9 +14,9 @@ from scipy.spatial.transform import Rotation
 from hgear_inspect.cli.main import main
 from hgear_inspect.devices import Pose
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks.calibration_fit import LaserScan, Recording, fit_calibration
-from hgear_inspect.flanks.datum import Datum, with_uncertainty
 from hgear_inspect.gear.artefact import Artefact, Mandrel
+from hgear_inspect.instrument.calibration_fit import LaserScan, Recording, fit_calibration
+from hgear_inspect.instrument.datum import Datum, with_uncertainty
 from hgear_inspect.io.calibration import load_calibration, save_calibration, save_recording
 from support.clouds import PINION, make_recipe
 from support.misaligned import MOUNTING_ERRORS, NOMINAL_LASERS, field_error_um
@@ -336,8 +336,8 @@ def test_an_ordinary_sensor_does_not_excuse_a_dirty_moved_or_wrong_artefact(reco
 
 
 def test_a_fit_that_does_not_settle_is_refused(recording, monkeypatch):
-    monkeypatch.setattr("hgear_inspect.flanks.calibration_fit._SETTLED_SIGMAS", 0.0)
-    monkeypatch.setattr("hgear_inspect.flanks.calibration_fit._STEPS", 8)
+    monkeypatch.setattr("hgear_inspect.instrument.calibration_fit._SETTLED_SIGMAS", 0.0)
+    monkeypatch.setattr("hgear_inspect.instrument.calibration_fit._STEPS", 8)
     with pytest.raises(InputError, match="does not settle"):
         fit_calibration(recording)
 

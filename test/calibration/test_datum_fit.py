@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 
 from hgear_inspect.cli.main import main
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks.datum import Datum, with_uncertainty
-from hgear_inspect.flanks.datum_fit import fit_datum
 from hgear_inspect.gear import parse_recipe
+from hgear_inspect.instrument.datum import Datum, with_uncertainty
+from hgear_inspect.instrument.datum_fit import fit_datum
 from support.clouds import TrueGear, make_recipe
 from support.misaligned import DATUM, JOURNALS, RECIPE
 

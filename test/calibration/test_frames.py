@@ -4,8 +4,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from hgear_inspect import frames
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks import frames
 
 angles_deg = st.tuples(*[st.floats(-180, 180)] * 3)
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from hgear_inspect.cell.config import load_config
 from hgear_inspect.cli.main import main
 from hgear_inspect.devices.simulation import Part, SimulatedCell
 from hgear_inspect.io.calibration import load_calibration, save_calibration
-from hgear_inspect.nodes.config import load_config
 from hgear_inspect.nodes.private_cell import private_cell
 from support.misaligned import APEX_UM, PART, RECIPE, TEMPERATURE_C, apex_error_um, write_config
 

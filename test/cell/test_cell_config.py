@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
+from hgear_inspect.cell import parameters
+from hgear_inspect.cell.config import CellConfig, load_config
+from hgear_inspect.cell.description import describe_cell, prepare_cell
+from hgear_inspect.cell.environment import absolute_namespace, private_domain
 from hgear_inspect.devices import create_laser, create_probe, create_stage
 from hgear_inspect.errors import InputError
-from hgear_inspect.nodes import parameters
-from hgear_inspect.nodes.config import CellConfig, load_config
-from hgear_inspect.nodes.description import describe_cell, prepare_cell
-from hgear_inspect.nodes.environment import absolute_namespace, private_domain
 from hgear_inspect.resources import share_path
 from support.cells import SIMULATED, small_config, write_config
 
@@ -88,7 +88,7 @@ def test_mistake_is_named(tmp_path, keys, cause):
 
 
 def test_description_needs_no_ros():
-    check = "import sys, hgear_inspect.nodes.supervisor; sys.exit('rclpy' in sys.modules)"
+    check = "import sys, hgear_inspect.cell.supervisor; sys.exit('rclpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
 
 

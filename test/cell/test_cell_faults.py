@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import pytest
 
+from hgear_inspect.cell.simulated_cell import create_simulation, laser_poses
 from hgear_inspect.devices.emulators import Emulators
 from hgear_inspect.devices.simulation import SimulatedCell
 from hgear_inspect.io.archive import Archive
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.client import CellError
-from hgear_inspect.nodes.flow_control import WINDOW_BATCHES
 from hgear_inspect.nodes.private_cell import PrivateCell
-from hgear_inspect.nodes.simulated_cell import create_simulation, laser_poses
+from hgear_inspect.nodes.support.flow_control import WINDOW_BATCHES
 from support.cells import (
     PATIENCE_S,
     inspect,

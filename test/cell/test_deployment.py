@@ -12,10 +12,10 @@ from pathlib import Path
 
 import pytest
 
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.environment import DISCOVERY_RANGE, private_domain
+from hgear_inspect.cell.simulated_cell import create_simulation, laser_poses
 from hgear_inspect.nodes.client import CellClient, CellError
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.environment import DISCOVERY_RANGE, private_domain
-from hgear_inspect.nodes.simulated_cell import create_simulation, laser_poses
 from support.cells import (
     COMMAND,
     PATIENCE_S,

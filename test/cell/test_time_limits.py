@@ -8,15 +8,15 @@ from builtin_interfaces.msg import Time
 
 from hgear_inspect import msg
 from hgear_inspect.action import Inspect
+from hgear_inspect.cell.environment import DISCOVERY_RANGE, private_domain
+from hgear_inspect.cell.parameters import CoordinatorParameters
+from hgear_inspect.cell.roster import Roster
 from hgear_inspect.errors import HgearError
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.background import BackgroundNode
-from hgear_inspect.nodes.environment import DISCOVERY_RANGE, private_domain
-from hgear_inspect.nodes.flow_control import WINDOW_BATCHES, BatchReceiver, BatchSender
-from hgear_inspect.nodes.inspection import Cell, Inspection
-from hgear_inspect.nodes.parameters import CoordinatorParameters
-from hgear_inspect.nodes.roster import Roster
-from hgear_inspect.nodes.worker import HEARTBEAT_S, Run
+from hgear_inspect.nodes.support.background import BackgroundNode
+from hgear_inspect.nodes.support.flow_control import WINDOW_BATCHES, BatchReceiver, BatchSender
+from hgear_inspect.nodes.support.inspection import Cell, Inspection
+from hgear_inspect.nodes.support.worker import HEARTBEAT_S, Run
 from support.cells import RECIPE, until
 
 

@@ -4,11 +4,11 @@ import signal
 
 import pytest
 
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.simulated_cell import create_simulation
 from hgear_inspect.cli import calibrate
 from hgear_inspect.cli.main import main
 from hgear_inspect.errors import InputError
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.simulated_cell import create_simulation
 from support.cells import write_config
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

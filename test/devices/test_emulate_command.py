@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from hgear_inspect.cell.config import load_config
 from hgear_inspect.devices import create_laser, create_probe, create_stage
 from hgear_inspect.devices.emulators.xps import XpsEmulator
 from hgear_inspect.errors import InputError
-from hgear_inspect.nodes.config import load_config
 from support.device_contract import contract_cell, run_scan
 
 ROOT = Path(__file__).parents[2]

@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.simulated_cell import true_setup
 from hgear_inspect.devices import Pose, Scan
 from hgear_inspect.devices.simulation import (
     LaserSetup,
@@ -13,8 +15,6 @@ from hgear_inspect.devices.simulation import (
     default_lasers,
     scan_part,
 )
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.simulated_cell import true_setup
 from support.device_rigs import PINION
 
 POSE = Pose(position_mm=(50, 0, 0), rpy_deg=(0, -90, 180))  # Its z is +x, and its x is +z.

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.description import describe_cell
 from hgear_inspect.flanks import FlankMapBuilder
 from hgear_inspect.metrology.evaluation import assemble_result, evaluate
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.description import describe_cell
 from hgear_inspect.nodes.display import palette
 from hgear_inspect.nodes.display.banner import Banner, choose_banner, draw_banner
 from hgear_inspect.nodes.display.charts import draw_charts

@@ -5,9 +5,9 @@ import pytest
 import yaml
 from scipy.spatial.transform import Rotation
 
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.robot_model import robot_description
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.robot_model import robot_description
 from hgear_inspect.resources import share_path
 
 POSE = {"position_mm": [-12.5, 40, 3], "rpy_deg": [10, -70, 125]}

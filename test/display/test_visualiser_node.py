@@ -9,8 +9,8 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.description import GROUPS
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.description import GROUPS
 from hgear_inspect.nodes.display import palette
 from hgear_inspect.nodes.private_cell import private_cell
 from hgear_inspect.resources import share_path

@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 from hgear_inspect.flanks import build_flank_map
 from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.gear import SIDES, Recipe
-from hgear_inspect.metrology.findings import lookup
 from hgear_inspect.metrology.iso1328 import evaluate_iso1328
+from hgear_inspect.results.findings import lookup
 
 GEAR = {"kind": "helical", "teeth": 20, "normal_module_mm": 2.5, "normal_pressure_angle_deg": 22.5}
 GEAR |= {"helix_angle_deg": 20, "hand": "right", "face_width_mm": 20}

@@ -15,8 +15,8 @@ from pathlib import Path
 import pytest
 
 from hgear_inspect import __version__
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.description import describe_cell
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.description import describe_cell
 
 PREFIX = Path(sys.prefix)
 SHIPPED = ["config/cell.yaml", "launch/cell.launch.py", "msg/Job.msg", "rviz/operator.rviz"]

@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
+from hgear_inspect.cell.environment import DISCOVERY_RANGE, private_domain
 from hgear_inspect.errors import InputError
 from hgear_inspect.nodes.client import CellClient
-from hgear_inspect.nodes.environment import DISCOVERY_RANGE, private_domain
 from hgear_inspect.resources import share_path
 from support.clouds import SPUR, make_recipe
 from support.display import small_cell, wait_for

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.instrument.clampings import plan_turns, require_separable
+from hgear_inspect.instrument.reference.clampings import plan_turns, require_separable
 from hgear_inspect.io.calibration import load_calibration, save_calibration
 from hgear_inspect.io.qualifications import (
     find_qualification,

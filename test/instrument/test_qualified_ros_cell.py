@@ -7,11 +7,11 @@ from datetime import timedelta
 import pytest
 import yaml
 
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.simulated_cell import create_simulation, laser_poses
 from hgear_inspect.devices import Pose
 from hgear_inspect.devices.emulators import Emulators
 from hgear_inspect.io.qualifications import find_qualification, save_qualification
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.simulated_cell import create_simulation, laser_poses
 from support.cells import inspect, numbers, running
 from support.real_cells import (
     RealCell,

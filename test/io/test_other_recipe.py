@@ -2,7 +2,7 @@ import pytest
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear.measuring import UncertaintySettings
-from hgear_inspect.io.other_recipe import apply_other_recipe
+from hgear_inspect.gear.other_recipe import apply_other_recipe
 from support.clouds import make_recipe
 
 LEAST = dict.fromkeys(UncertaintySettings.model_fields, 0) | {"coverage_factor": 1}

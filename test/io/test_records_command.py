@@ -13,7 +13,7 @@ from hgear_inspect.io.archive import Archive, ArchiveError
 from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.io.results import read_flank_map, read_result
 from hgear_inspect.metrology.evaluation import RESULT_SCHEMA, evaluate
-from hgear_inspect.metrology.findings import Findings
+from hgear_inspect.results.findings import Findings
 from support.clouds import PINION, TrueGear, make_recipe
 from support.records import SYMMETRY, make_result
 

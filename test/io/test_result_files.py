@@ -11,10 +11,10 @@ from aqdefreader import read_dfq_file
 from hgear_inspect.errors import InputError
 from hgear_inspect.io.archive import Record
 from hgear_inspect.io.atomic import write_atomically, write_together
-from hgear_inspect.io.characteristics import Characteristic, characteristics
 from hgear_inspect.io.dfq import render_dfq
 from hgear_inspect.io.exports import render_csv
 from hgear_inspect.io.results import read_flank_map, read_result, write_outputs
+from hgear_inspect.results.characteristics import Characteristic, characteristics
 from support.records import SYMMETRY, make_result
 
 SLOPE = "iso1328.upper.left.f_Halpha_um"

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.text import read_text
+from hgear_inspect.inputs.text import read_text
 
 TEXT = "name: Ritzel für Getriebe\nangle: 22.5°\nsymmetry: 50 µm\n"
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import load_recipe, parse_recipe
-from hgear_inspect.gear.yaml_input import MAX_YAML_BYTES, load_yaml, parse_yaml
+from hgear_inspect.inputs.yaml_input import MAX_YAML_BYTES, load_yaml, parse_yaml
 
 RECIPE = """\
 gear:

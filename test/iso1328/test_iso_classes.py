@@ -2,7 +2,7 @@ import pytest
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Recipe, parse_recipe
-from hgear_inspect.gear.settings import validate
+from hgear_inspect.inputs.settings import validate
 from hgear_inspect.metrology.iso1328 import class_tolerances_um, iso1328_checks
 from hgear_inspect.metrology.iso1328.classes import class_reached
 from support.clouds import HELICAL, PINION, SPUR, make_recipe

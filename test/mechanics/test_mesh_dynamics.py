@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from hgear_inspect.gear.running import DynamicsSettings
-from hgear_inspect.mechanics import ConvergenceError, dynamics
-from hgear_inspect.mechanics.dynamics import Dynamics
-from hgear_inspect.mechanics.impact import find_mesh_in
-from hgear_inspect.mechanics.integrator import Excitation, integrate
-from hgear_inspect.mechanics.lumped import build_model
+from hgear_inspect.mechanics import ConvergenceError
+from hgear_inspect.mechanics.vibration import dynamics
+from hgear_inspect.mechanics.vibration.dynamics import Dynamics
+from hgear_inspect.mechanics.vibration.impact import find_mesh_in
+from hgear_inspect.mechanics.vibration.integrator import Excitation, integrate
+from hgear_inspect.mechanics.vibration.lumped import build_model
 from support.linear_response import harmonic_response
 from support.pairs import mesh_of, period_of, pitch_study, result_of, spur_pair, symmetry_pair
 

@@ -3,10 +3,10 @@ from argparse import Namespace
 
 import pytest
 
+from hgear_inspect.cell.discovery import discovery_range
+from hgear_inspect.cell.environment import DISCOVERY_RANGE, NETWORK_VARIABLES
 from hgear_inspect.cli.diagnosis.install import check_ros
 from hgear_inspect.errors import InputError
-from hgear_inspect.nodes.discovery import discovery_range
-from hgear_inspect.nodes.environment import DISCOVERY_RANGE, NETWORK_VARIABLES
 
 
 def test_the_range_is_loopback_unless_one_is_chosen():

@@ -13,7 +13,7 @@ import pytest
 
 import hgear_inspect
 from hgear_inspect.cli.diagnosis import files, install
-from hgear_inspect.flanks.calibration import Calibration, StylusCalibration
+from hgear_inspect.instrument.calibration import Calibration, StylusCalibration
 from hgear_inspect.io.archive import Archive
 from hgear_inspect.io.calibration import save_calibration
 from support.cells import RECIPE, write_config

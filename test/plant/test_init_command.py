@@ -3,10 +3,10 @@ import re
 
 import pytest
 
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.description import describe_cell
 from hgear_inspect.cli.main import main
 from hgear_inspect.gear import load_recipe, parse_recipe
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.description import describe_cell
 
 
 def switched_on(path):

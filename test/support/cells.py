@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.simulated_cell import simulation_directory
 from hgear_inspect.devices.simulation import GearFaults, Part, SimulatedCell
 from hgear_inspect.gear import parse_recipe
-from hgear_inspect.nodes.config import load_config
 from hgear_inspect.nodes.private_cell import private_cell
-from hgear_inspect.nodes.simulated_cell import simulation_directory
 
 RECIPE = """
 name: Small

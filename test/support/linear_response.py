@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hgear_inspect.mechanics.integrator import Excitation, integrate
+from hgear_inspect.mechanics.vibration.integrator import Excitation, integrate
 
 ERROR_UM = np.array([0.5, 0.2j])
 """A harmonic composite error on each helix, too small to part the teeth."""

@@ -11,16 +11,16 @@ from functools import partial
 import numpy as np
 import yaml
 
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.simulated_cell import laser_poses, true_setup
 from hgear_inspect.cli.main import main
 from hgear_inspect.devices import Pose, Scan
 from hgear_inspect.devices.simulation import Part, default_lasers, scan_part
 from hgear_inspect.gear import SIDE_SIGN, SIDES, Recipe
 from hgear_inspect.instrument.raw_scan import RawLaser, RawScan, in_pieces
 from hgear_inspect.io.recordings import save_raw_scan
-from hgear_inspect.metrology.findings import lookup
 from hgear_inspect.metrology.iso1328 import class_tolerances_um
-from hgear_inspect.nodes.config import load_config
-from hgear_inspect.nodes.simulated_cell import laser_poses, true_setup
+from hgear_inspect.results.findings import lookup
 
 ISO_CLASS = 7
 SPEED_DEG_S = 360

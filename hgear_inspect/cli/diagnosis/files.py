@@ -14,9 +14,9 @@ from hgear_inspect.cli.diagnosis.checking import Finding, describe
 from hgear_inspect.errors import HgearError
 
 if TYPE_CHECKING:
-    from hgear_inspect.flanks.calibration import Calibration
+    from hgear_inspect.cell.config import CellConfig
     from hgear_inspect.gear import Recipe
-    from hgear_inspect.nodes.config import CellConfig
+    from hgear_inspect.instrument.calibration import Calibration
 
 _EXPIRY_NOTICE = timedelta(days=3)
 _LOW_SPACE_BYTES, _NO_SPACE_BYTES = 2 << 30, 50 << 20
@@ -29,7 +29,7 @@ def check_config(args: Namespace) -> Iterator[Finding]:
     if args.config is None:
         yield Finding("skipped", "no --config was given; `hgear-inspect init` writes one")
         return
-    from hgear_inspect.nodes.config import load_config
+    from hgear_inspect.cell.config import load_config
 
     try:
         config = load_config(args.config)
@@ -73,7 +73,7 @@ def check_recipe(args: Namespace) -> Iterator[Finding]:
 
 
 def check_calibration(args: Namespace) -> Iterator[Finding]:
-    from hgear_inspect.nodes.config import NOMINAL
+    from hgear_inspect.cell.config import NOMINAL
 
     if (config := _config(args)) is None:
         yield _NO_CONFIG
@@ -96,10 +96,10 @@ def check_calibration(args: Namespace) -> Iterator[Finding]:
 
 
 def check_qualification(args: Namespace) -> Iterator[Finding]:
+    from hgear_inspect.cell.config import NOMINAL
     from hgear_inspect.gear import load_recipe
     from hgear_inspect.io.calibration import load_calibration
     from hgear_inspect.io.qualifications import find_qualification
-    from hgear_inspect.nodes.config import NOMINAL
 
     if (config := _config(args)) is None:
         yield _NO_CONFIG
@@ -165,7 +165,7 @@ def check_archive(args: Namespace) -> Iterator[Finding]:
 
 def _config(args: Namespace) -> CellConfig | None:
     """None if there is none, or if it has a fault, which `check_config` reports."""
-    from hgear_inspect.nodes.config import load_config
+    from hgear_inspect.cell.config import load_config
 
     try:
         return None if args.config is None else load_config(args.config)
@@ -175,8 +175,8 @@ def _config(args: Namespace) -> CellConfig | None:
 
 def _device_problems(config: CellConfig) -> Iterator[Finding]:
     """Back ends are made but never connected: connecting would end a running cell's scan."""
+    from hgear_inspect.cell.config import POINT_CLOUD, ROS2_CONTROL, SIMULATED
     from hgear_inspect.devices import create_laser, create_probe, create_stage
-    from hgear_inspect.nodes.config import POINT_CLOUD, ROS2_CONTROL, SIMULATED
 
     if config.replay is not None:
         if not os.path.exists(config.replay):
@@ -204,8 +204,8 @@ def _judges_nothing(recipe: Recipe) -> bool:
 
 def _usable_calibration(config: CellConfig) -> Calibration:
     """Raises what the cell would raise at the start of an inspection."""
+    from hgear_inspect.cell.simulated_cell import laser_poses
     from hgear_inspect.io.calibration import load_calibration
-    from hgear_inspect.nodes.simulated_cell import laser_poses
 
     calibration = load_calibration(config.calibration)
     calibration.require_current()

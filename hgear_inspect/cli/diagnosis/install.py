@@ -14,8 +14,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import hgear_inspect
+from hgear_inspect.cell.discovery import beyond_loopback, discovery_range
 from hgear_inspect.cli.diagnosis.checking import REINSTALL, Finding, describe
-from hgear_inspect.nodes.discovery import beyond_loopback, discovery_range
 from hgear_inspect.resources import share_path
 
 _PACKAGE = Path(hgear_inspect.__file__).parent

@@ -8,7 +8,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from hgear_inspect.cli.following import interruptible
+from hgear_inspect.cell.config import (
+    POINT_CLOUD,
+    ROS2_CONTROL,
+    SIMULATED,
+    CellConfig,
+    DeviceConfig,
+    SimulationConfig,
+)
+from hgear_inspect.cell.simulated_cell import (
+    create_simulation,
+    laser_poses,
+    scratch_directory,
+    simulation_directory,
+)
+from hgear_inspect.cli.support.progress import interruptible
 from hgear_inspect.devices import (
     Laser,
     Pose,
@@ -20,20 +34,6 @@ from hgear_inspect.devices import (
 )
 from hgear_inspect.devices.simulation import SimulatedCell
 from hgear_inspect.errors import InputError
-from hgear_inspect.nodes.config import (
-    POINT_CLOUD,
-    ROS2_CONTROL,
-    SIMULATED,
-    CellConfig,
-    DeviceConfig,
-    SimulationConfig,
-)
-from hgear_inspect.nodes.simulated_cell import (
-    create_simulation,
-    laser_poses,
-    scratch_directory,
-    simulation_directory,
-)
 
 __all__ = ["DirectDevices", "direct_devices"]
 

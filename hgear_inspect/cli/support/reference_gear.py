@@ -7,18 +7,18 @@ import sys
 from dataclasses import replace
 from itertools import pairwise
 
+from hgear_inspect.cell.config import CellConfig
+from hgear_inspect.cell.qualification_run import ReferenceRun
 from hgear_inspect.cli.support.direct_devices import direct_devices
 from hgear_inspect.devices import Pose
 from hgear_inspect.devices.simulation import SimulatedCell, default_step_deg
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks.calibration import Calibration
-from hgear_inspect.flanks.datum import thermal_scale
 from hgear_inspect.gear import Recipe
-from hgear_inspect.instrument.clampings import plan_turns
+from hgear_inspect.instrument.calibration import Calibration
+from hgear_inspect.instrument.datum import thermal_scale
 from hgear_inspect.instrument.raw_scan import RawScan
-from hgear_inspect.io.qualification_run import ReferenceRun
+from hgear_inspect.instrument.reference.clampings import plan_turns
 from hgear_inspect.io.recordings import require_empty_folder, save_raw_scan
-from hgear_inspect.nodes.config import CellConfig
 
 __all__ = ["measure_in_cell"]
 

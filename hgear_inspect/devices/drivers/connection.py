@@ -10,7 +10,7 @@ from typing import Annotated
 from pydantic import Field
 
 from hgear_inspect.devices.errors import ConnectionLostError, DeviceTimeoutError, ProtocolError
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 Port = Annotated[int, Field(ge=1, le=65535)]
 Splitter = Callable[[bytearray], bytes | None]

@@ -16,7 +16,7 @@ from hgear_inspect.devices.drivers.connection import Connection, NetworkSettings
 from hgear_inspect.devices.errors import ConnectionLostError, DeviceError, ProtocolError
 from hgear_inspect.devices.interfaces import COUNTER_MODULUS, Laser, ProfileBatch, Scan
 from hgear_inspect.devices.scan_check import counter_difference
-from hgear_inspect.gear.settings import validate
+from hgear_inspect.inputs.settings import validate
 
 _ENCODER = struct.Struct("<q")
 _SENSOR_STATE = struct.Struct("<4xi")

@@ -28,7 +28,7 @@ from hgear_inspect.devices.interfaces import (
     require_position,
     search_direction,
 )
-from hgear_inspect.gear.settings import validate
+from hgear_inspect.inputs.settings import validate
 
 _AXES = ("X", "Y", "Z")
 # A table may take the shorter way round, so no single move is long enough for that to matter.

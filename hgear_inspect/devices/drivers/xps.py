@@ -12,7 +12,7 @@ from hgear_inspect.devices.drivers import xps_protocol as protocol
 from hgear_inspect.devices.drivers.connection import Connection, NetworkSettings, Port
 from hgear_inspect.devices.errors import ConnectionLostError, DeviceError, ProtocolError, StallError
 from hgear_inspect.devices.interfaces import Scan, Stage, StageState, require_move
-from hgear_inspect.gear.settings import validate
+from hgear_inspect.inputs.settings import validate
 
 _NAME = r"^[A-Za-z0-9_-]{1,100}$"  # nothing that could end or extend a command
 _HOMING_TIMEOUT_S = 120.0

@@ -20,7 +20,7 @@ from hgear_inspect.devices.simulation.layout import CellSetup, LaserSetup
 from hgear_inspect.devices.simulation.part import Part
 from hgear_inspect.devices.simulation.solid import Solid
 from hgear_inspect.errors import InputError
-from hgear_inspect.gear.settings import validate
+from hgear_inspect.inputs.settings import validate
 
 _VERSION = 1
 _LINK_FAULTS = ("drop", "silence", "split", "jitter")

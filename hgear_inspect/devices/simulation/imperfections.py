@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from hgear_inspect.devices.frames import Floats
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 __all__ = ["SensorErrors", "StageErrors", "ordinary_sensor", "ordinary_stage"]
 

@@ -17,7 +17,7 @@ from hgear_inspect.devices.simulation.measuring import (
     encoder_counts,
     measure_profiles,
 )
-from hgear_inspect.gear.settings import validate
+from hgear_inspect.inputs.settings import validate
 
 # Faults wait for this many profiles, so that they strike in mid-scan.
 _PROFILES_BEFORE_FAULTS = 10

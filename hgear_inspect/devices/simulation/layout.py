@@ -9,7 +9,7 @@ from pydantic import Field
 from hgear_inspect.devices.frames import Pose, as_vector, turn_about_z
 from hgear_inspect.devices.simulation.imperfections import SensorErrors, StageErrors
 from hgear_inspect.gear import SIDE_SIGN, SIDES, Gear
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 ENCODER_COUNTS_PER_TURN = 3_600_000
 

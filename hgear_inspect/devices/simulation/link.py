@@ -9,7 +9,7 @@ from pydantic import Field
 from hgear_inspect.devices.errors import ConnectionLostError, DeviceError, DeviceTimeoutError
 from hgear_inspect.devices.interfaces import Device
 from hgear_inspect.devices.simulation.cell import SimulatedCell
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 LONGEST_JITTER_S = 0.02
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from hgear_inspect.devices.frames import Pose, Vector
 from hgear_inspect.gear import Gear, Helix, Side
 from hgear_inspect.gear.modifications import Modifications
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 
 REFERENCE_TEMPERATURE_C = 20.0
 

@@ -12,7 +12,7 @@ from hgear_inspect.devices.interfaces import Probe, Touch, require_position, sea
 from hgear_inspect.devices.simulation.cell import SimulatedCell
 from hgear_inspect.devices.simulation.link import SimulatedDevice, SimulatedSettings
 from hgear_inspect.devices.simulation.measuring import first_contact
-from hgear_inspect.gear.settings import validate
+from hgear_inspect.inputs.settings import validate
 
 HOME_MM = (5000.0, 0.0, 0.0)
 _BACK_OFF_MM = 0.05

@@ -5,7 +5,7 @@ from typing import Any
 
 from hgear_inspect.devices.interfaces import Stage, StageState, require_move
 from hgear_inspect.devices.simulation.link import SimulatedDevice, SimulatedSettings
-from hgear_inspect.gear.settings import validate
+from hgear_inspect.inputs.settings import validate
 
 
 class SimulatedStage(SimulatedDevice, Stage):

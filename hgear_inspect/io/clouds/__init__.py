@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from hgear_inspect.errors import InputError
+from hgear_inspect.inputs.text import open_input
 from hgear_inspect.io.clouds.binary import MAX_BINARY_BYTES, Points, check_copy_size
 from hgear_inspect.io.clouds.npy import read_npy
 from hgear_inspect.io.clouds.pcd import read_pcd
 from hgear_inspect.io.clouds.ply import read_ply
 from hgear_inspect.io.clouds.stl import read_stl
 from hgear_inspect.io.clouds.table import read_table
-from hgear_inspect.text import open_input
 
 __all__ = ["read_cloud"]
 

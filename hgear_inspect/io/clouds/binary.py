@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.text import open_input
+from hgear_inspect.inputs.text import open_input
 
 Points = NDArray[np.floating[Any]]
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.text import plain_minus_signs, read_text
+from hgear_inspect.inputs.text import plain_minus_signs, read_text
 
 MAX_TEXT_BYTES = 1 << 30
 MAX_LINE_CHARACTERS = 100_000

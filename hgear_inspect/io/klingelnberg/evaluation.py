@@ -13,7 +13,6 @@ from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Recipe, Side
 from hgear_inspect.io.klingelnberg.header import TracePath, recipe_for, trace_path
 from hgear_inspect.io.klingelnberg.reader import Curve, CurveFile, read_curve_file
 from hgear_inspect.metrology.evaluation import assemble_result
-from hgear_inspect.metrology.findings import Findings, name_teeth
 from hgear_inspect.metrology.iso1328.checks import add_classes, enough_teeth
 from hgear_inspect.metrology.iso1328.deviations import default_sector_pitches, fit_mean_lines
 from hgear_inspect.metrology.iso1328.entries import put_pitch, put_runout, put_worst, rounded
@@ -21,6 +20,7 @@ from hgear_inspect.metrology.iso1328.form import DIRECTIONS, add_traces
 from hgear_inspect.metrology.iso1328.positions import evaluate_positions, pitch_uncertainties_um
 from hgear_inspect.metrology.iso1328.traces import END_GAP_SHARE, GAP_LIMITS, Direction, Traces
 from hgear_inspect.metrology.uncertainty import pitch_uncertainty_um
+from hgear_inspect.results.findings import Findings, name_teeth
 
 __all__ = ["evaluate_curve_file", "stylus_touches"]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Gear, Recipe, Side
-from hgear_inspect.gear.settings import validate
+from hgear_inspect.inputs.settings import validate
 from hgear_inspect.io.klingelnberg.reader import CurveFile
 from hgear_inspect.metrology.iso1328.traces import Direction
 

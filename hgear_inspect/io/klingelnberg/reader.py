@@ -14,8 +14,8 @@ import numpy as np
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import FloatArray, Side
+from hgear_inspect.inputs.text import read_text
 from hgear_inspect.metrology.iso1328.traces import Direction
-from hgear_inspect.text import read_text
 
 __all__ = ["Curve", "CurveFile", "read_curve_file"]
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from hgear_inspect.gear import SIDES
-from hgear_inspect.io.characteristics import characteristics
 from hgear_inspect.io.report.charts import FULL, HALF, Plot
 from hgear_inspect.io.report.labels import flank_name
 from hgear_inspect.io.report.markup import Markup, Result, join, number, section, table, tag
 from hgear_inspect.io.report.summary import flanks_of
-from hgear_inspect.metrology.findings import lookup
+from hgear_inspect.results.characteristics import characteristics
+from hgear_inspect.results.findings import lookup
 
 __all__ = ["apex_section", "pitch_section", "shim_section", "transmission_section"]
 

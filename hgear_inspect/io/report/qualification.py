@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hgear_inspect.flanks.stored import spell_time
+from hgear_inspect.inputs.versioned_json import spell_time
 from hgear_inspect.instrument.correction import MOTIONS
 from hgear_inspect.instrument.qualification import Qualification
 from hgear_inspect.io.report.charts import FULL, Plot, nice_above

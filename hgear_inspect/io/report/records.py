@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from hgear_inspect.io.reasons import paths_by_reason
 from hgear_inspect.io.report.markup import Markup, Result, join, number, section, table, tag
-from hgear_inspect.metrology.findings import lookup
+from hgear_inspect.results.findings import lookup
+from hgear_inspect.results.reasons import paths_by_reason
 
 __all__ = ["budget_section", "notes_sections", "traceability_section"]
 

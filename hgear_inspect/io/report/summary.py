@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterator
 
 from hgear_inspect.gear import SIDES
-from hgear_inspect.io.characteristics import Characteristic, characteristics, part_type
 from hgear_inspect.io.report.labels import (
     MARKS,
     SIGNED_KEYS,
@@ -18,8 +17,9 @@ from hgear_inspect.io.report.labels import (
     symbol,
 )
 from hgear_inspect.io.report.markup import Markup, Result, join, number, section, table, tag
-from hgear_inspect.metrology.findings import lookup
 from hgear_inspect.metrology.iso1328.classes import CLASSES
+from hgear_inspect.results.characteristics import Characteristic, characteristics, part_type
+from hgear_inspect.results.findings import lookup
 
 __all__ = ["characteristic_tables", "flanks_of", "heading", "verdict_banner"]
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from hgear_inspect.gear import FloatArray
-from hgear_inspect.io.characteristics import characteristics
 from hgear_inspect.io.report.charts import FULL, line, nice_above, polyline, rect, svg, text, ticks
 from hgear_inspect.io.report.labels import SIGNED_KEYS, symbol
 from hgear_inspect.io.report.markup import Markup, Result, join, number, section, tag
-from hgear_inspect.metrology.findings import lookup
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS
+from hgear_inspect.results.characteristics import characteristics
+from hgear_inspect.results.findings import lookup
 
 __all__ = ["trace_sections"]
 

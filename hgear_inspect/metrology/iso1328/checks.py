@@ -9,14 +9,14 @@ from itertools import pairwise, product
 from typing import Any
 
 from hgear_inspect.gear import SIDES, Recipe
-from hgear_inspect.metrology.findings import Check, Findings, guarded_check, lookup
 from hgear_inspect.metrology.iso1328.classes import (
     class_reached,
     class_tolerances_um,
     out_of_range,
 )
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS
-from hgear_inspect.metrology.verdict import judge
+from hgear_inspect.results.findings import Check, Findings, guarded_check, lookup
+from hgear_inspect.results.verdict import judge
 
 __all__ = ["add_classes", "enough_teeth", "iso1328_checks"]
 

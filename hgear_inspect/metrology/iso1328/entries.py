@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.gear import FloatArray
-from hgear_inspect.metrology.findings import Findings
 from hgear_inspect.metrology.iso1328.deviations import pitch_values
+from hgear_inspect.results.findings import Findings
 
 __all__ = ["TRACE_KEYS", "put_pitch", "put_runout", "put_traces", "put_worst", "rounded"]
 

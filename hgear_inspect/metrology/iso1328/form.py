@@ -11,7 +11,6 @@ import numpy as np
 from hgear_inspect.flanks import FlankData, FlankMap
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 from hgear_inspect.gear.modifications import helix_slope_sign, involute_range_mm
-from hgear_inspect.metrology.findings import Findings, name_teeth
 from hgear_inspect.metrology.iso1328.checks import enough_teeth
 from hgear_inspect.metrology.iso1328.deviations import fit_mean_lines, fit_terms
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS, put_traces, put_worst, rounded
@@ -22,6 +21,7 @@ from hgear_inspect.metrology.uncertainty import (
     trace_budget,
     trace_stage_sensitivity,
 )
+from hgear_inspect.results.findings import Findings, name_teeth
 
 __all__ = ["DIRECTIONS", "add_traces", "evaluate_form"]
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from hgear_inspect.flanks import FlankData, FlankMap, Touches, fit_station
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side
-from hgear_inspect.metrology.findings import Findings, name_teeth
 from hgear_inspect.metrology.iso1328.deviations import (
     ball_pressure_angle_rad,
     ball_runout_um,
@@ -18,6 +17,7 @@ from hgear_inspect.metrology.iso1328.deviations import (
 )
 from hgear_inspect.metrology.iso1328.entries import put_pitch, put_runout, rounded
 from hgear_inspect.metrology.uncertainty import pitch_uncertainty_um, size_budget
+from hgear_inspect.results.findings import Findings, name_teeth
 
 __all__ = ["evaluate_positions", "nominal_span_mm", "pitch_uncertainties_um"]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from hgear_inspect.gear import SIDES, Recipe
-from hgear_inspect.metrology.findings import Check, guarded_check
+from hgear_inspect.results.findings import Check, guarded_check
 
 
 def te_checks(values: dict[str, Any], recipe: Recipe) -> list[Check]:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import FloatArray, Gear, Helix, Side
-from hgear_inspect.metrology.findings import name_teeth
 from hgear_inspect.metrology.te.cells import Cells, name_flanks
+from hgear_inspect.results.findings import name_teeth
 
 _FEWEST_CELLS = 6
 _FEWEST_LINES = 8

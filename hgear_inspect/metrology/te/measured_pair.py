@@ -12,11 +12,11 @@ from hgear_inspect.gear import SIDE_SIGN, SIDES, GearPair, Helix, Recipe, Side
 from hgear_inspect.gear.master import Master, Mounting
 from hgear_inspect.gear.mating import differing_tooth_system, stagger_mismatch, staggers_match
 from hgear_inspect.gear.meshing import check_alike, check_meshing
-from hgear_inspect.metrology.findings import Findings
 from hgear_inspect.metrology.te.contact import HelixContact
 from hgear_inspect.metrology.te.readout import read_side
 from hgear_inspect.metrology.te.single_flank import describe_pair, pair_warnings
 from hgear_inspect.metrology.te.surfaces import Surface, measured_surface
+from hgear_inspect.results.findings import Findings
 
 PAIR_SCHEMA = "hgear_inspect/te_pair/1"
 

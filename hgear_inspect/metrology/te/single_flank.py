@@ -10,10 +10,10 @@ from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import SIDES, GearPair, Helix, Recipe, Side
 from hgear_inspect.gear.master import Master
 from hgear_inspect.gear.meshing import contact_ratios, contact_roll_mm
-from hgear_inspect.metrology.findings import Findings
 from hgear_inspect.metrology.te.contact import HelixContact
 from hgear_inspect.metrology.te.readout import read_side
 from hgear_inspect.metrology.te.surfaces import master_surface, measured_surface
+from hgear_inspect.results.findings import Findings
 
 
 def evaluate_te(flank_map: FlankMap, recipe: Recipe) -> Findings:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.gear import SIDES
-from hgear_inspect.metrology.findings import lookup
 from hgear_inspect.nodes.display import palette
 from hgear_inspect.nodes.display.apex_ring import magnification
 from hgear_inspect.nodes.display.canvas import new_figure, pixels, write
@@ -21,6 +20,7 @@ from hgear_inspect.nodes.display.reading import (
     tolerance_used,
 )
 from hgear_inspect.nodes.display.watch import Part
+from hgear_inspect.results.findings import lookup
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

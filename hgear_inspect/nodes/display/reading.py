@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hgear_inspect.gear import SIDES, FloatArray, Recipe, Side
-from hgear_inspect.metrology.findings import lookup
+from hgear_inspect.results.findings import lookup
 
 Result = dict[str, Any]
 

@@ -16,7 +16,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.text import open_input, read_text
+from hgear_inspect.inputs.text import open_input, read_text
 
 _MAX_FILE_BYTES = 1 << 16
 _KEY_BITS = range(2048, 4096 + 1)  # What the offered security policies allow.

@@ -18,9 +18,9 @@ from sensor_msgs.msg import JointState
 from hgear_inspect.devices import ConnectionLostError, Device, DeviceError, DeviceTimeoutError
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import FloatArray
-from hgear_inspect.gear.settings import Settings
+from hgear_inspect.inputs.settings import Settings
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.background import BackgroundNode
+from hgear_inspect.nodes.support.background import BackgroundNode
 
 QUEUE_DEPTH = 2000
 _HISTORY = 10_000

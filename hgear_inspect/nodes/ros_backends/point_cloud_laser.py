@@ -27,8 +27,8 @@ from hgear_inspect.devices import (
     ProtocolError,
     Scan,
 )
-from hgear_inspect.gear.settings import validate
-from hgear_inspect.io.message_units import MM_PER_M
+from hgear_inspect.inputs.settings import validate
+from hgear_inspect.instrument.messages.units import MM_PER_M
 from hgear_inspect.nodes.ros_backends.joint import QUEUE_DEPTH, JointDevice, JointSettings, seconds
 
 _MOST_WAITING = 20_000

@@ -14,7 +14,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from hgear_inspect.devices import ConnectionLostError, Stage, StageState
 from hgear_inspect.devices.interfaces import require_move
-from hgear_inspect.gear.settings import validate
+from hgear_inspect.inputs.settings import validate
 from hgear_inspect.nodes.ros_backends.joint import JointDevice, JointSettings
 
 _REST_WINDOW_S = 0.03

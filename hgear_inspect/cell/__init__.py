@@ -1,0 +1,1 @@
+"""A cell apart from ROS: its config, its description and its processes."""

@@ -1,0 +1,202 @@
+"""The cell's config file: which devices it has, how it scans, and where records go. No ROS."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, model_validator
+
+from hgear_inspect.devices import Pose
+from hgear_inspect.errors import InputError
+from hgear_inspect.inputs.settings import Settings, VersionedSettings, validate
+from hgear_inspect.inputs.yaml_input import load_yaml
+from hgear_inspect.resources import share_path
+
+__all__ = ["CellConfig", "load_config"]
+
+CONFIG_VERSION = 1
+REPLAY_AHEAD_POINTS = 32_000_000
+SIMULATED = "simulated"
+ROS2_CONTROL = "ros2_control"
+POINT_CLOUD = "pointcloud2"
+NOMINAL = "nominal"
+
+EvaluatorName = Literal["apex", "symmetry", "te", "iso1328"]
+EVALUATORS: tuple[EvaluatorName, ...] = ("apex", "symmetry", "te", "iso1328")
+
+_PATH_KEYS = ("recipe", "calibration", "qualifications", "archive", "bags", "replay")
+
+
+def _check_laser_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name) or name in ("stage", "probe"):
+        raise ValueError(
+            "a laser's name is a letter, then letters, digits or _; not stage or probe"
+        )
+    return name
+
+
+class DeviceConfig(Settings):
+    backend: str
+    settings: dict[str, Any] = Field(default_factory=dict)
+    """The back end's own, such as its host and port."""
+
+
+class StageConfig(DeviceConfig):
+    speed_deg_s: float = Field(default=90.0, gt=0)
+    """Of moves other than the scan."""
+    endless: bool = False
+    """It may turn on for ever, so it need not wind back for each scan."""
+    accuracy_arcsec: float | None = Field(default=None, gt=0, le=3600)
+    """The limit of its angle's error, plus or minus, until a qualification measures it."""
+
+
+class LaserConfig(DeviceConfig):
+    pose: Pose | None = None
+    """Where the sensor is mounted in the cell. A simulated one finds its own place."""
+    timing_uncertainty_s: float | None = Field(default=None, gt=0, le=1)
+    """For a sensor without an encoder: the limit of the error in a profile's time."""
+
+    @model_validator(mode="after")
+    def _check_timing(self) -> LaserConfig:
+        if self.backend == POINT_CLOUD and self.timing_uncertainty_s is None:
+            raise ValueError(f"timing_uncertainty_s is required with the {POINT_CLOUD} back end")
+        return self
+
+
+class ProbeConfig(DeviceConfig):
+    stylus_diameter_mm: float = Field(default=1.5, gt=0, le=50)
+
+
+class ScanConfig(Settings):
+    step_deg: float | None = Field(default=None, ge=0.0005, le=5)
+    """Between profiles. By default it follows from the gear."""
+    speed_deg_s: float = Field(default=60.0, gt=0)
+
+
+class SimulationConfig(Settings):
+    """The truth behind simulated back ends and emulators. Evaluators never see it."""
+
+    directory: str | None = None
+    part: dict[str, Any] = Field(default_factory=dict)
+    """Keys of `devices.simulation.Part`. Its gear is the recipe's unless given."""
+    lasers: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Keys of `LaserSetup` for each laser, such as its noise or its true pose."""
+    true_stylus_diameter_mm: float | None = Field(default=None, gt=0)
+    probe_noise_um: float = Field(default=0.2, ge=0)
+    real_cell: bool = False
+    """Give the lasers and the stage the errors of ordinary instruments."""
+    error_size: float = Field(default=1.0, gt=0, le=10)
+    """A factor on those errors."""
+    error_seed: int = Field(default=0, ge=0)
+    stage: dict[str, Any] = Field(default_factory=dict)
+    """Keys of `StageErrors`."""
+    hours_on: float = Field(default=0.0, ge=0)
+
+    @property
+    def is_ideal(self) -> bool:
+        """No error of a real instrument is switched on."""
+        return not (
+            self.real_cell or self.stage or any("errors" in s for s in self.lasers.values())
+        )
+
+
+class CellConfig(VersionedSettings):
+    version: int = Field(default=CONFIG_VERSION, ge=1)
+    recipe: str
+    """Used when a goal brings none."""
+    calibration: str
+    """A file, or the word `nominal` to trust the poses and the stylus as stated here."""
+    qualifications: str | None = None
+    """The folder with one for each part type. By default it lies beside the calibration."""
+    stage: StageConfig | None = None
+    lasers: dict[Annotated[str, AfterValidator(_check_laser_name)], LaserConfig] = Field(
+        default_factory=dict, max_length=8
+    )
+    probe: ProbeConfig | None = None
+    scan: ScanConfig = Field(default_factory=ScanConfig)
+    replay: str | None = None
+    """A recorded bag that stands in for all devices."""
+    replay_ahead_points: int = Field(default=REPLAY_AHEAD_POINTS, ge=0, lt=2**63)
+    """So many are in memory, at 8 bytes each, when the replayed scan starts."""
+    archive: str | None = None
+    bags: str | None = None
+    """A folder for raw scans, one bag an inspection. Without it none are kept."""
+    mesh: bool = True
+    timeout_s: float = Field(default=5.0, ge=1, le=600)
+    """A node that is silent for this long counts as lost."""
+    autostart: bool = True
+    """Device nodes configure and activate themselves."""
+    simulation: SimulationConfig | None = None
+
+    @model_validator(mode="after")
+    def _check_devices(self) -> CellConfig:
+        if self.replay is not None:
+            return self
+        if self.stage is None:
+            raise ValueError("stage is required, unless the cell replays a bag")
+        if not self.lasers and self.probe is None:
+            raise ValueError("a cell needs lasers, a probe or both")
+        simulated = {device.backend == SIMULATED for device in self.devices}
+        if len(simulated) > 1 and self.simulation is None:
+            # A simulated laser beside a real stage would pass real parts unseen.
+            raise ValueError(
+                "some back ends are simulated and some are not; if those are emulated, "
+                "say so with a simulation block"
+            )
+        for name, laser in self.lasers.items():
+            if laser.pose is None and not self.is_simulated:
+                raise ValueError(f"lasers.{name}.pose is required for a real sensor")
+        for name in self.simulation.lasers if self.simulation else ():
+            if name not in self.lasers:
+                raise ValueError(f"simulation.lasers.{name} is not one of the lasers")
+        return self
+
+    @property
+    def devices(self) -> list[DeviceConfig]:
+        return [device for device in (self.stage, *self.lasers.values(), self.probe) if device]
+
+    @property
+    def is_simulated(self) -> bool:
+        """The part on the stage is a simulated one."""
+        if self.replay is not None:
+            return False
+        return self.simulation is not None or any(d.backend == SIMULATED for d in self.devices)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Its instruments are simulated, and have none of a real one's errors."""
+        return self.is_simulated and (self.simulation is None or self.simulation.is_ideal)
+
+    @property
+    def qualification_folder(self) -> str | None:
+        if self.qualifications is not None or self.calibration == NOMINAL:
+            return self.qualifications
+        return f"{os.path.splitext(self.calibration)[0]}-qualifications"
+
+    def changed(self, **keys: Any) -> CellConfig:
+        """A checked copy with other values for some top-level keys."""
+        return validate(CellConfig, self.model_dump() | keys, source="cell config")
+
+
+def load_config(path: str | os.PathLike[str] | None = None) -> CellConfig:
+    """Read a config file; by default the shipped simulated cell. Paths are relative to the file."""
+    file = Path(path) if path is not None else share_path("config", "cell.yaml")
+    config = validate(CellConfig, load_yaml(file), source=str(file))
+    changes: dict[str, Any] = {}
+    for key in _PATH_KEYS:
+        value = getattr(config, key)
+        if value is not None and (key, value) != ("calibration", NOMINAL):
+            changes[key] = _beside(file, key, value)
+    if config.simulation is not None and config.simulation.directory is not None:
+        directory = _beside(file, "simulation.directory", config.simulation.directory)
+        changes["simulation"] = config.simulation.model_copy(update={"directory": directory})
+    return config.model_copy(update=changes)
+
+
+def _beside(file: Path, key: str, value: str) -> str:
+    if not value.strip():
+        raise InputError(f"{file}: {key}: the path is empty")
+    return str(file.absolute().parent / os.path.expanduser(value))

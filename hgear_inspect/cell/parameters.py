@@ -1,0 +1,70 @@
+"""The ROS parameters of each node, with their descriptions. No ROS.
+
+ROS parameters are flat, so a mapping travels as YAML text, and 0 or "" stands for "not given".
+"""
+
+from __future__ import annotations
+
+from pydantic import Field
+
+from hgear_inspect.cell.config import REPLAY_AHEAD_POINTS, EvaluatorName
+from hgear_inspect.inputs.settings import Settings
+
+
+class NodeParameters(Settings):
+    timeout_s: float = Field(5.0, ge=1, description="Silence after which a peer counts as lost.")
+
+
+class DeviceParameters(NodeParameters):
+    backend: str = Field("", description="Name of the back end.")
+    settings: str = Field("{}", description="The back end's settings, as a YAML mapping.")
+    autostart: bool = Field(True, description="Configure and activate without being asked.")
+
+
+class StageParameters(DeviceParameters):
+    speed_deg_s: float = Field(90.0, gt=0, description="Speed of moves other than the scan.")
+    endless: bool = Field(False, description="The stage has no travel limit: never wind back.")
+
+
+class LaserParameters(DeviceParameters):
+    sensor: str = Field("laser", description="The sensor's name in the job and the calibration.")
+
+
+class ReplayParameters(NodeParameters):
+    bag: str = Field("", description="The recording that stands in for the devices.")
+    ahead_points: int = Field(
+        REPLAY_AHEAD_POINTS, ge=0, description="Points that are read before the scan starts."
+    )
+
+
+class CloudParameters(NodeParameters):
+    preview_points: int = Field(120_000, ge=1000, description="Most points in the preview.")
+
+
+class EvaluatorParameters(NodeParameters):
+    evaluator: EvaluatorName = Field("apex", description="apex, symmetry, te or iso1328.")
+
+
+class RecorderParameters(NodeParameters):
+    directory: str = Field("", description="Folder that gets one bag for each inspection.")
+
+
+class CoordinatorParameters(NodeParameters):
+    recipe: str = Field("", description="Recipe file, for goals that bring none.")
+    calibration: str = Field("", description="Calibration file, or the word nominal.")
+    qualifications: str = Field("", description="Folder with a qualification for each part type.")
+    stage_accuracy_arcsec: float = Field(
+        0.0, ge=0, description="Limit of the stage's angle error. 0: a cautious one is assumed."
+    )
+    archive: str = Field("", description="SQLite archive. Empty: the user's default archive.")
+    lasers: str = Field("{}", description="Each laser's name and mounting pose, as YAML.")
+    stylus_diameter_mm: float = Field(0.0, ge=0, description="Nominal. 0: the cell has no probe.")
+    scan_step_deg: float = Field(0.0, ge=0, description="Between profiles. 0: from the gear.")
+    scan_speed_deg_s: float = Field(60.0, gt=0, description="Speed of the stage in a scan.")
+    timing_uncertainty_s: float = Field(
+        0.0, ge=0, description="Limit of a profile's time error, where no encoder count is latched."
+    )
+    replay: str = Field("", description="A bag to replay in place of the devices.")
+    record: bool = Field(False, description="Wait for the recorder node.")
+    simulated: bool = Field(False, description="Mark every result as that of a simulated part.")
+    simulated_errors: bool = Field(False, description="The simulated instruments are not ideal.")

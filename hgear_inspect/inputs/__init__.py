@@ -1,0 +1,1 @@
+"""Reading text, YAML and JSON as people save them, into checked settings."""

@@ -1,0 +1,1 @@
+"""Fitting the instrument's errors to scans of a reference gear."""

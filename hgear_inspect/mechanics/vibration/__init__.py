@@ -1,0 +1,1 @@
+"""The lumped model of a running pair, and its motion in time."""

@@ -1,0 +1,1 @@
+"""What the nodes share: steps, flow control, messages and the start of ROS."""

@@ -1,0 +1,81 @@
+"""What every node's `main()` does: start ROS, spin, and leave cleanly on SIGINT or SIGTERM."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.exceptions import ParameterException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from hgear_inspect.cell.environment import PARENT_VARIABLE
+from hgear_inspect.errors import HgearError, InputError
+from hgear_inspect.inputs.settings import Settings, validate
+from hgear_inspect.inputs.text import printable
+from hgear_inspect.nodes.support.middleware import tuned_middleware
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
+
+ParametersT = TypeVar("ParametersT", bound=Settings)
+
+
+def run_node(create: Callable[[], Any]) -> int:
+    """Spin the node that `create` returns until a signal arrives; then call its `close()`."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _frame: signals.append(received))
+    parent = os.environ.get(PARENT_VARIABLE)
+    _keep_large_buffers()
+    node = None
+    try:
+        with tuned_middleware():
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            node = create()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not signals and parent in (None, str(os.getppid())):
+            executor.spin_once(timeout_sec=0.3)
+    except HgearError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        return 2
+    finally:
+        if node is not None:
+            getattr(node, "close", lambda: None)()
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
+
+
+def waking_future(node: Any) -> Future:
+    """For a coroutine to await and a thread to set. A plain one is seen only at the next event."""
+    future = Future(executor=node.executor)
+    future.add_done_callback(lambda _: node.executor.wake())
+    return future
+
+
+def declare_parameters(node: Any, model: type[ParametersT]) -> ParametersT:
+    """Declare a model's fields as read-only parameters, and return their checked values."""
+    values = {}
+    for name, field in model.model_fields.items():
+        descriptor = ParameterDescriptor(description=field.description, read_only=True)
+        try:
+            values[name] = node.declare_parameter(name, field.default, descriptor).value
+        except ParameterException as error:
+            raise InputError(f"{node.get_name()}: {error}") from None
+    return validate(model, values, source=f"parameters of {node.get_name()}")
+
+
+def _keep_large_buffers() -> None:
+    """Stop glibc from unmapping each batch's buffers: faulting them in again doubles the cost."""
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
+    if mallopt is not None:
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)

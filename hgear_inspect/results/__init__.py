@@ -1,0 +1,1 @@
+"""What a result holds: the characteristics, their values and their verdicts."""
