@@ -35,6 +35,8 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <exec_depend>python3-cryptography</exec_depend>
+  <exec_depend>python3-jinja2</exec_depend>
+  <exec_depend>python3-markupsafe</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
