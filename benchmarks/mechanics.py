@@ -22,8 +22,8 @@ from hgear_inspect.mechanics.vibration.dynamics import Dynamics
 from hgear_inspect.mechanics.vibration.impact import find_mesh_in
 from hgear_inspect.mechanics.vibration.lumped import build_model
 from support import pairs
-from support.linear_response import harmonic_response
-from support.tooth_fe import compare_with_elements
+from support.references.linear_response import harmonic_response
+from support.references.tooth_fe import compare_with_elements
 
 PUBLISHED_RMS = {
     0: (41.9, 3.3),

@@ -15,7 +15,7 @@ import numpy as np
 
 from hgear_inspect.metrology.te import Part, evaluate_pair, evaluate_te, rank_pairs
 from support.clouds import PINION, TrueGear
-from support.single_flank import flank_grid, mate_of, point_by_point, random_errors, scan
+from support.references.single_flank import flank_grid, mate_of, point_by_point, random_errors, scan
 
 TARGET_S = 0.3
 

@@ -30,7 +30,7 @@ from support.cells import (
     until,
     write_config,
 )
-from support.ros_devices import STAGE_SETTINGS, RosDevices, laser_settings
+from support.stand_ins.ros_devices import STAGE_SETTINGS, RosDevices, laser_settings
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ from support.device_contract import (
     eventually,
     read_scan,
 )
-from support.ros_devices import STAGE_SETTINGS, RosDevices, laser_settings, padded_cloud
+from support.stand_ins.ros_devices import STAGE_SETTINGS, RosDevices, laser_settings, padded_cloud
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from support.device_contract import (
     StageContract,
     contract_cell,
 )
-from support.device_rigs import Rig
+from support.stand_ins.device_rigs import Rig
 
 
 @pytest.fixture

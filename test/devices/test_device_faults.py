@@ -14,7 +14,7 @@ from hgear_inspect.devices import (
     Scan,
 )
 from support.device_contract import STEP_DEG, contract_cell, eventually, run_scan
-from support.device_rigs import Rig
+from support.stand_ins.device_rigs import Rig
 
 SCANNERS = pytest.mark.parametrize(
     ("laser_backend", "stage_backend"), [("simulated", "simulated"), ("gocator", "xps")]

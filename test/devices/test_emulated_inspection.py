@@ -20,7 +20,7 @@ from hgear_inspect.gear import SIDES, Recipe
 from hgear_inspect.metrology.apex import evaluate_apex
 from hgear_inspect.metrology.symmetry import evaluate_symmetry
 from support.device_contract import read_scan
-from support.device_rigs import PINION, Rig
+from support.stand_ins.device_rigs import PINION, Rig
 
 
 def test_laser_and_probe_find_the_injected_apex(tmp_path):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hgear_inspect.devices import DeviceError, ProtocolError, Scan, create_laser
 from hgear_inspect.devices.drivers import gocator_protocol as protocol
-from support.scripted_device import ScriptedDevice
+from support.stand_ins.scripted_device import ScriptedDevice
 
 STAMP = bytes.fromhex(
     "46000000 0100"  # size 70, type 1

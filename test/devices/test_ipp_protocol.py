@@ -14,7 +14,7 @@ from hgear_inspect.devices.drivers import ipp_protocol as protocol
 from hgear_inspect.devices.drivers.ipp_protocol import Call, MachineError, Word, call
 from hgear_inspect.devices.emulators import Emulators
 from support.device_contract import contract_cell
-from support.scripted_device import ScriptedDevice
+from support.stand_ins.scripted_device import ScriptedDevice
 
 FAULTY_FILES = {
     "parserCmdErrors.prg",

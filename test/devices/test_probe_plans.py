@@ -17,7 +17,7 @@ from hgear_inspect.devices.probing import ProbePlan, default_stylus_diameter_mm,
 from hgear_inspect.devices.probing.clearance import clearance_mm
 from hgear_inspect.devices.simulation import CellSetup, GearFaults, Part, SimulatedCell, touch_part
 from hgear_inspect.gear import SIDES, Gear
-from support.device_rigs import PINION, Rig
+from support.stand_ins.device_rigs import PINION, Rig
 
 SMALL = PINION.model_copy(update={"teeth": 12, "hand": "left", "stagger_deg": 7.0})
 

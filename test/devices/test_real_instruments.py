@@ -15,7 +15,7 @@ from hgear_inspect.devices.simulation import (
     default_lasers,
     scan_part,
 )
-from support.device_rigs import PINION
+from support.stand_ins.device_rigs import PINION
 
 POSE = Pose(position_mm=(50, 0, 0), rpy_deg=(0, -90, 180))  # Its z is +x, and its x is +z.
 BALL = Part(spheres=[{"centre_mm": (40, 0, 0), "diameter_mm": 20}])

@@ -28,7 +28,7 @@ from hgear_inspect.devices.simulation.solid import Solid
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import SIDE_SIGN, SIDES, Gear, load_recipe
 from hgear_inspect.io.clouds import read_cloud
-from support.device_rigs import PINION
+from support.stand_ins.device_rigs import PINION
 
 CLEAN = {"noise_um": 0.0, "dropout_fraction": 0.0, "reflection_fraction": 0.0}
 

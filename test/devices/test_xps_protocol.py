@@ -9,8 +9,8 @@ from hgear_inspect.devices import DeviceError, ProtocolError, Scan, create_stage
 from hgear_inspect.devices.drivers import xps_protocol as protocol
 from hgear_inspect.errors import InputError
 from support.device_contract import contract_cell
-from support.device_rigs import Rig
-from support.scripted_device import ScriptedDevice
+from support.stand_ins.device_rigs import Rig
+from support.stand_ins.scripted_device import ScriptedDevice
 
 
 @pytest.fixture

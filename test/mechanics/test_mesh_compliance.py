@@ -20,7 +20,7 @@ from support.pairs import (
     spur_pair,
     toothing,
 )
-from support.tooth_fe import compare_with_elements
+from support.references.tooth_fe import compare_with_elements
 
 CONTACT_MODULUS_MPA = 206_000 / (2 * (1 - 0.3**2))
 

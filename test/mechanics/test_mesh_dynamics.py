@@ -13,8 +13,8 @@ from hgear_inspect.mechanics.vibration.dynamics import Dynamics
 from hgear_inspect.mechanics.vibration.impact import find_mesh_in
 from hgear_inspect.mechanics.vibration.integrator import Excitation, integrate
 from hgear_inspect.mechanics.vibration.lumped import build_model
-from support.linear_response import harmonic_response
 from support.pairs import mesh_of, period_of, pitch_study, result_of, spur_pair, symmetry_pair
+from support.references.linear_response import harmonic_response
 
 QUICK = {"positions_per_cycle": 16, "face_slices": 8}
 NO_SWEEP = {"sweep_rpm": []}

@@ -11,7 +11,7 @@ from hgear_inspect.gear.master import Master
 from hgear_inspect.gear.meshing import backlash_mm, contact_ratios
 from hgear_inspect.metrology.te import evaluate_te
 from support.clouds import HELICAL, PINION, SPUR, make_recipe
-from support.single_flank import CROWNED, scan
+from support.references.single_flank import CROWNED, scan
 
 
 def recipe_of(gear, master):

@@ -14,7 +14,7 @@ from hgear_inspect.io.results import write_outputs
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.metrology.te import Part, evaluate_pair, rank_pairs
 from support.clouds import PINION, SPUR, TrueGear, make_recipe
-from support.single_flank import mate_of, scan, waviness
+from support.references.single_flank import mate_of, scan, waviness
 
 SMALL = SPUR | {"teeth": 20}
 WHEEL = mate_of(SMALL, 30)

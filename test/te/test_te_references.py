@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from hgear_inspect.metrology.te import Part, evaluate_pair, evaluate_te
 from support.clouds import HELICAL, PINION, SPUR, TrueGear
-from support.single_flank import (
+from support.references.single_flank import (
     CROWNED,
     crowning_um,
     envelope,

@@ -12,7 +12,7 @@ from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.metrology.te import evaluate_te, te_checks
 from hgear_inspect.results.verdict import judge
 from support.clouds import HELICAL, PINION, SPUR, TrueGear, make_recipe
-from support.single_flank import flank_grid, random_errors, scan, waviness
+from support.references.single_flank import flank_grid, random_errors, scan, waviness
 
 SIDES = ("left", "right")
 MASTER = {"teeth": 38}

@@ -1,0 +1,1 @@
+"""Slow, independent ways to the numbers that the product computes."""
