@@ -1,4 +1,13 @@
-"""Rigid transforms as 4 x 4 matrices, child frame to parent frame.
+"""The frames of a cell, and rigid transforms as 4 x 4 matrices, child frame to parent frame.
+
+Cell frame: fixed to the machine. z is the stage axis, and z = 0 is where the gear's centre plane
+nominally lies. The probe reaches in from +x.
+
+Table frame: turns with the stage, counter-clockwise seen from +z as the angle grows, and equals
+the cell frame at angle 0. For a perfectly clamped gear it is the gear frame, at some rotation.
+
+Sensor frame: x runs along the laser line, z points from the part toward the sensor, and the laser
+plane is y = 0. The origin is the middle of the measuring range.
 
 Quaternions are (x, y, z, w), as in ROS messages. They come from `tf_transformations` where ROS
 provides it, and otherwise from `transforms3d`, which it wraps and which puts w first.
@@ -14,18 +23,45 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hgear_inspect.errors import InputError
+from hgear_inspect.inputs.settings import Settings
 
 __all__ = [
+    "Floats",
+    "Pose",
     "Vector",
+    "as_vector",
+    "cell_to_table",
     "pose_matrix",
     "quaternion_matrix",
     "quaternion_xyzw",
     "rpy_deg",
     "transform_points",
+    "turn_about_z",
 ]
 
-FloatArray = NDArray[np.float64]
+Floats = NDArray[np.float64]
+FloatArray = Floats
 Vector = tuple[float, float, float]
+
+
+class Pose(Settings):
+    """Places a frame in its parent: p_parent = Rz(yaw) Ry(pitch) Rx(roll) p + position, as URDF."""
+
+    position_mm: Vector = (0.0, 0.0, 0.0)
+    rpy_deg: Vector = (0.0, 0.0, 0.0)
+
+    def matrix(self) -> FloatArray:
+        """The 4 x 4 matrix that takes points to the parent frame."""
+        return pose_matrix(self.position_mm, self.rpy_deg)
+
+    @classmethod
+    def from_matrix(cls, matrix: ArrayLike) -> Pose:
+        given = np.asarray(matrix, dtype=np.float64)
+        return cls(position_mm=as_vector(given[:3, 3]), rpy_deg=rpy_deg(given))
+
+    def moved(self, by: Pose) -> Pose:
+        """This pose after a shift and turn given in its own frame, such as a mounting error."""
+        return Pose.from_matrix(self.matrix() @ by.matrix())
 
 
 def pose_matrix(position: ArrayLike, roll_pitch_yaw_deg: ArrayLike) -> FloatArray:
@@ -44,9 +80,11 @@ def rpy_deg(matrix: FloatArray) -> Vector:
     A laser line parallel to the stage axis has a pitch of ±90°, where the libraries take roll and
     yaw each from rounding errors. Here the roll is whatever the chosen yaw leaves.
     """
-    yaw = math.atan2(matrix[1, 0], matrix[0, 0])
-    rest = rotation_matrix([0, 0, -yaw]) @ matrix[:3, :3]
-    roll, pitch = math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0])
+    x, y, z = matrix[:3, :3]
+    yaw = np.arctan2(y[0], x[0])
+    cos, sin = np.cos(yaw), np.sin(yaw)
+    roll = np.arctan2(sin * x[2] - cos * y[2], cos * y[1] - sin * x[1])
+    pitch = np.arctan2(-z[0], np.hypot(x[0], y[0]))
     return as_vector(np.degrees([roll, pitch, yaw]))
 
 
@@ -77,12 +115,27 @@ def transform_points(matrix: FloatArray, points: ArrayLike) -> FloatArray:
     return moved
 
 
+def turn_about_z(points_mm: ArrayLike, angle_deg: ArrayLike) -> FloatArray:
+    """Turn (..., 3) points counter-clockwise: table frame to cell frame at that stage angle."""
+    points = np.asarray(points_mm, dtype=np.float64)
+    angle = np.radians(np.asarray(angle_deg, dtype=np.float64))
+    cos, sin = np.cos(angle), np.sin(angle)
+    x, y, z = points[..., 0], points[..., 1], points[..., 2]
+    return np.stack(np.broadcast_arrays(cos * x - sin * y, sin * x + cos * y, z), axis=-1)
+
+
+def cell_to_table(points_mm: ArrayLike, stage_angle_deg: ArrayLike) -> FloatArray:
+    """Where (..., 3) cell-frame points lie on the table while it stands at the given angle."""
+    return turn_about_z(points_mm, -np.asarray(stage_angle_deg, dtype=np.float64))
+
+
 def rotation_matrix(rotation_rad: ArrayLike) -> FloatArray:
-    """The 3 x 3 turn about a vector by its length (Rodrigues)."""
+    """The 3 x 3 turn about a vector by its length."""
+    from transforms3d.axangles import axangle2mat
+
     vector = np.asarray(rotation_rad, dtype=float)
-    turns = np.linalg.norm(vector) / math.pi
-    cross = np.cross(np.eye(3), vector)
-    return np.eye(3) + np.sinc(turns) * cross + np.sinc(turns / 2) ** 2 / 2 * cross @ cross
+    angle = math.hypot(*vector)
+    return axangle2mat(vector / angle, angle) if angle else np.eye(3)
 
 
 def axis_matrix(origin: ArrayLike, direction: ArrayLike) -> FloatArray:
@@ -103,7 +156,7 @@ def turn_between_deg(first: FloatArray, second: FloatArray) -> float:
 
 
 def as_vector(values: ArrayLike) -> Vector:
-    x, y, z = np.asarray(values, dtype=float).tolist()
+    x, y, z = np.asarray(values, dtype=float)[:3].tolist()
     return x, y, z
 
 

@@ -10,6 +10,7 @@ MOVED = {
     "cli.starters": "cli.support.starter_files",
     "cli.storing": "cli.support.saving",
     "cli.summary": "cli.support.summary",
+    "devices.frames": "frames",
     "flanks.calibration": "instrument.calibration",
     "flanks.calibration_fit": "instrument.calibration_fit",
     "flanks.calibration_model": "instrument.calibration_model",

@@ -13,7 +13,6 @@ from hgear_inspect.devices.errors import (
     StallError,
     UnsafePathError,
 )
-from hgear_inspect.devices.frames import Pose, cell_to_table
 from hgear_inspect.devices.interfaces import (
     Device,
     Laser,
@@ -25,6 +24,7 @@ from hgear_inspect.devices.interfaces import (
     Touch,
 )
 from hgear_inspect.devices.scan_check import ScanCheck
+from hgear_inspect.frames import Pose, cell_to_table
 
 __all__ = [
     "ConnectionLostError",

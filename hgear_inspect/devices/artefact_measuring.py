@@ -8,9 +8,9 @@ import numpy as np
 
 from hgear_inspect.devices.datum_probing import PARKING_GAP_MM, Approach, TurnTo, touch_at_angles
 from hgear_inspect.devices.errors import UnsafePathError
-from hgear_inspect.devices.frames import Floats, as_vector, cell_to_table, turn_about_z
 from hgear_inspect.devices.interfaces import Laser, Probe, ProfileBatch, Scan, Stage
 from hgear_inspect.devices.scan_check import ScanCheck
+from hgear_inspect.frames import Floats, as_vector, cell_to_table, turn_about_z
 from hgear_inspect.gear.artefact import PLACEMENT_MM, Artefact, Mandrel, Sphere
 
 __all__ = ["scan_artefact", "touch_artefact"]

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hgear_inspect.devices.errors import InterruptedMotionError, ProbeMissError, UnsafePathError
-from hgear_inspect.devices.frames import Floats, Vector, as_vector, cell_to_table, turn_about_z
 from hgear_inspect.devices.interfaces import Probe, Touch
+from hgear_inspect.frames import Floats, Vector, as_vector, cell_to_table, turn_about_z
 from hgear_inspect.gear import Recipe
 
 __all__ = ["follow_datum", "touch_datum"]

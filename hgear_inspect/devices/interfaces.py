@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.devices.errors import InterruptedMotionError, StallError
-from hgear_inspect.devices.frames import Floats, Pose, Vector, cell_to_table
 from hgear_inspect.errors import InputError
+from hgear_inspect.frames import Floats, Pose, Vector, cell_to_table
 
 COUNTER_MODULUS = 2**32
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.frames import as_vector, rotation_matrix
+from hgear_inspect.frames import as_vector, rotation_matrix, turn_about_z
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.artefact import Artefact, Mandrel
 
@@ -113,19 +113,19 @@ class Model:
         """Rows of (sensor x, stage angle, sensor z) as table-frame points."""
         pose = self.poses[name][:3]
         in_sensor_mm = scan[:, ::2] * [self.scale(name), 1.0]
-        return _turn(in_sensor_mm @ pose[:, [0, 2]].T + pose[:, 3], -scan[:, 1])
+        return turn_about_z(in_sensor_mm @ pose[:, [0, 2]].T + pose[:, 3], -scan[:, 1])
 
     def laser_rows(self, name: str, scan: FloatArray, least_facing: float) -> Rows:
         pose = self.poses[name][:3]
         residual, _, _, _, normal = self._against_bodies(self.laser_points_mm(name, scan))
         # Slopes are taken where the ray meets the surface. Taken at the noisy point, they would
         # let the fit turn the sensor until its noise lay along the surface.
-        facing = np.maximum(_turn(normal, scan[:, 1]) @ pose[:, 2], least_facing)
+        facing = np.maximum(turn_about_z(normal, scan[:, 1]) @ pose[:, 2], least_facing)
         scan = scan - np.outer(np.clip(residual / facing, -_NOISE_MM, _NOISE_MM), [0, 0, 1])
         points_mm = self.laser_points_mm(name, scan)
         _, slopes, body, along, normal = self._against_bodies(points_mm)
         slopes[:, self._encoder_columns] = _encoder_slopes(points_mm, normal, scan[:, 1])
-        normal = _turn(normal, scan[:, 1])
+        normal = turn_about_z(normal, scan[:, 1])
         lever = scan[:, ::2] @ pose[:, [0, 2]].T / ARM_MM
         lengthwise, sideways, facing = (normal @ pose[:, :3]).T
         slopes[:, self.laser_columns[name]] = np.hstack([normal, np.cross(lever, normal)])
@@ -225,8 +225,3 @@ def _encoder_slopes(
 ) -> FloatArray:
     lever_mm = points_mm[:, 1] * normals[:, 0] - points_mm[:, 0] * normals[:, 1]
     return _encoder_terms(stage_deg) * (lever_mm / ARM_MM)[:, None]
-
-
-def _turn(vectors: FloatArray, angle_deg: FloatArray) -> FloatArray:
-    turned = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * np.radians(angle_deg))
-    return np.column_stack([turned.real, turned.imag, vectors[:, 2]])

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hgear_inspect.flanks import FlankGrid
+from hgear_inspect.frames import cell_to_table
 from hgear_inspect.gear import SIDES, FloatArray, Gear, Helix, Side
 from hgear_inspect.inputs.settings import Settings
 
@@ -50,8 +51,7 @@ class StageCurve(Settings):
         error = self.at(stage_rad) * MOTION_UNITS
         in_cell = np.column_stack([np.hypot(x, y), np.zeros(len(x)), z])
         in_cell -= error[:, :3] + np.cross(error[:, 3:], in_cell)
-        turned = (in_cell[:, 0] + 1j * in_cell[:, 1]) * np.exp(-1j * stage_rad)
-        return np.column_stack([turned.real, turned.imag, in_cell[:, 2]])
+        return cell_to_table(in_cell, np.degrees(stage_rad))
 
 
 class OpticsMap(Settings):

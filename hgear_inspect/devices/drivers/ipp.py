@@ -17,7 +17,6 @@ from hgear_inspect.devices.errors import (
     EarlyTouchError,
     ProbeMissError,
 )
-from hgear_inspect.devices.frames import Floats, Vector, as_vector, turn_about_z
 from hgear_inspect.devices.interfaces import (
     Device,
     Probe,
@@ -28,6 +27,7 @@ from hgear_inspect.devices.interfaces import (
     require_position,
     search_direction,
 )
+from hgear_inspect.frames import Floats, Vector, as_vector, turn_about_z
 from hgear_inspect.inputs.settings import validate
 
 _AXES = ("X", "Y", "Z")

@@ -15,9 +15,9 @@ from hgear_inspect.devices.drivers import ipp_protocol as protocol
 from hgear_inspect.devices.drivers.ipp_protocol import Call, Value, Word, call, numbers
 from hgear_inspect.devices.emulators.server import Client, Server
 from hgear_inspect.devices.errors import ProtocolError
-from hgear_inspect.devices.frames import Floats
 from hgear_inspect.devices.simulation.cell import SimulatedCell
 from hgear_inspect.devices.simulation.probe import Stylus
+from hgear_inspect.frames import Floats
 
 _AXES = ("X", "Y", "Z")
 _POLL_S = 0.003

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hgear_inspect.devices.frames import Floats
+from hgear_inspect.frames import Floats
 from hgear_inspect.gear import Gear
 
 # The root fillet's shape is not in the recipe, so the space counts as filled up to this height.

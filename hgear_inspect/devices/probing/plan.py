@@ -14,9 +14,9 @@ from typing import Self
 import numpy as np
 
 from hgear_inspect.devices.errors import UnsafePathError
-from hgear_inspect.devices.frames import Floats, turn_about_z
 from hgear_inspect.devices.probing.clearance import clearance_mm, floor_radius_mm
 from hgear_inspect.errors import InputError
+from hgear_inspect.frames import Floats, turn_about_z
 from hgear_inspect.gear import SIDE_SIGN, SIDES, Gear, Helix, Side
 
 _SYMMETRY_TEETH = 4

@@ -14,9 +14,9 @@ from hgear_inspect.devices.errors import (
     StallError,
     UnsafePathError,
 )
-from hgear_inspect.devices.frames import Floats, as_vector, cell_to_table, turn_about_z
 from hgear_inspect.devices.interfaces import Probe
 from hgear_inspect.devices.probing.plan import ProbePlan, Probing, safe_radius_mm
+from hgear_inspect.frames import Floats, as_vector, cell_to_table, turn_about_z
 from hgear_inspect.gear import Gear
 
 _AGREEMENT_MM = 0.001

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from hgear_inspect.devices.frames import Pose, as_vector, turn_about_z
 from hgear_inspect.devices.simulation import part
 from hgear_inspect.errors import InputError
+from hgear_inspect.frames import Pose, as_vector, inverse, transform_points, turn_about_z
 from hgear_inspect.gear import Gear
 from hgear_inspect.gear.artefact import Artefact, Sphere
 
@@ -41,9 +41,11 @@ def artefact_part(artefact: Artefact) -> part.Part:
         cylinders.append(
             part.Cylinder(diameter_mm=mandrel.diameter_mm, from_z_mm=0, to_z_mm=mandrel.length_mm)
         )
-    to_part = np.linalg.inv(clamping.matrix())[:3]
+    to_part = inverse(clamping.matrix())
     spheres = [
-        part.Sphere(centre_mm=as_vector(to_part @ [*s.centre_mm, 1.0]), diameter_mm=s.diameter_mm)
+        part.Sphere(
+            centre_mm=as_vector(transform_points(to_part, s.centre_mm)), diameter_mm=s.diameter_mm
+        )
         for s in artefact.spheres
     ]
     return part.Part(clamping=clamping, cylinders=tuple(cylinders), spheres=tuple(spheres))

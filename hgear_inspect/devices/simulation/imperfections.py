@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from hgear_inspect.devices.frames import Floats
+from hgear_inspect.frames import Floats
 from hgear_inspect.inputs.settings import Settings
 
 __all__ = ["SensorErrors", "StageErrors", "ordinary_sensor", "ordinary_stage"]

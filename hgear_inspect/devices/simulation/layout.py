@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from hgear_inspect.devices.frames import Pose, as_vector, turn_about_z
 from hgear_inspect.devices.simulation.imperfections import SensorErrors, StageErrors
+from hgear_inspect.frames import Pose, as_vector, turn_about_z
 from hgear_inspect.gear import SIDE_SIGN, SIDES, Gear
 from hgear_inspect.inputs.settings import Settings
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.devices.frames import Floats, Vector, as_vector, turn_about_z
 from hgear_inspect.devices.interfaces import COUNTER_MODULUS, ProfileBatch, Scan
 from hgear_inspect.devices.simulation.imperfections import SensorErrors, StageErrors
 from hgear_inspect.devices.simulation.layout import ENCODER_COUNTS_PER_TURN, LaserSetup
 from hgear_inspect.devices.simulation.part import Part
 from hgear_inspect.devices.simulation.solid import Solid
+from hgear_inspect.frames import Floats, Vector, as_vector, turn_about_z
 
 COUNTS_PER_DEG = ENCODER_COUNTS_PER_TURN / 360
 

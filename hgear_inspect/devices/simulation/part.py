@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from hgear_inspect.devices.frames import Pose, Vector
+from hgear_inspect.frames import Pose, Vector
 from hgear_inspect.gear import Gear, Helix, Side
 from hgear_inspect.gear.modifications import Modifications
 from hgear_inspect.inputs.settings import Settings

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numba import njit
 
-from hgear_inspect.devices.frames import Floats
 from hgear_inspect.devices.simulation.solid import Solid, Teeth
+from hgear_inspect.frames import Floats
 
 Triple = tuple[float, float, float]
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.devices.frames import Floats
 from hgear_inspect.devices.simulation.imperfections import StageErrors
 from hgear_inspect.devices.simulation.part import FlankShape, Part
+from hgear_inspect.frames import Floats, inverse, turn_about_z
 from hgear_inspect.gear import SIDE_SIGN, SIDES, Gear, Helix, Side
 
 _RADII, _SHAPE_ROLLS, _SHAPE_HEIGHTS = 4097, 257, 129
@@ -72,7 +72,7 @@ class Solid:
             teeth,
             np.array(cylinders, dtype=np.float64).reshape(-1, 5),
             np.array(spheres, dtype=np.float64).reshape(-1, 4),
-            shrink @ np.linalg.inv(part.clamping.matrix()),
+            shrink @ inverse(part.clamping.matrix()),
             stage or StageErrors(),
             part.rotation_deg,
             part.seed if part.surface_seed is None else part.surface_seed,
@@ -82,10 +82,9 @@ class Solid:
     def from_cell(self, stage_angles_deg: Floats) -> Floats:
         """(n, 4, 4): from the cell frame to the part's, at each angle that the encoder reads."""
         error = self.stage.at(stage_angles_deg)
-        angles = np.radians(stage_angles_deg + error.angle_deg)
-        back = np.tile(np.eye(4), (len(angles), 1, 1))
-        back[:, 0, 0] = back[:, 1, 1] = np.cos(angles)
-        back[:, 0, 1], back[:, 1, 0] = np.sin(angles), -np.sin(angles)
+        angles_deg = stage_angles_deg + error.angle_deg
+        back = np.tile(np.eye(4), (len(angles_deg), 1, 1))
+        back[:, :3, :3] = turn_about_z(np.eye(3), angles_deg[:, None])  # rows: the table's axes
         back[:, :3, 3] = -np.einsum("nij,nj->ni", back[:, :3, :3], error.shift_mm)
         return self.table_to_part @ back
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from hgear_inspect.devices.frames import Floats
+from hgear_inspect.frames import Floats
 
 _SPREAD = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 _MIX = np.uint64(0xD6E8FEB86659FD93)

@@ -14,7 +14,7 @@ from hgear_inspect.flanks import FlankMapBuilder, Samples
 from hgear_inspect.flanks.fitting import from_design
 from hgear_inspect.flanks.surface.noise import Noise, scan_noise
 from hgear_inspect.flanks.surface.shape import FlankShape
-from hgear_inspect.frames import inverse, transform_points
+from hgear_inspect.frames import inverse, transform_points, turn_about_z
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side
 from hgear_inspect.instrument.fit_residuals import inliers
 
@@ -111,9 +111,8 @@ class ReferenceScan:
         cuts = np.outer([1, -1], np.arccos(np.clip(wanted, -1, 1))) - np.angle(swing)
         apart = np.abs(around * np.exp(1j * cuts) - complex(*pose[:2, 3]))
         stage_rad = np.choose(apart.argmin(axis=0), cuts)
-        return Sight(
-            stage_rad, point, normal, _turned(on_table, stage_rad), _turned(normal, stage_rad)
-        )
+        in_cell, normal_in_cell = turn_about_z([on_table, normal], np.degrees(stage_rad))
+        return Sight(stage_rad, point, normal, in_cell, normal_in_cell)
 
     def seat_slopes(self, sight: Sight) -> FloatArray:
         """(n, 5): the deviation for a unit shift along x, y and z, and lean about x and y.
@@ -129,8 +128,3 @@ def joined(parts: list[Samples]) -> Samples:
     columns = zip(*(vars(part).values() for part in parts), strict=True)
     together = Samples(*map(np.concatenate, columns))
     return together.take(np.argsort(together.tooth_index, kind="stable"))
-
-
-def _turned(vectors: FloatArray, angle_rad: FloatArray) -> FloatArray:
-    around = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * angle_rad)
-    return np.column_stack([around.real, around.imag, vectors[:, 2]])

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hgear_inspect.devices.frames import turn_about_z
+from hgear_inspect.frames import turn_about_z
 from hgear_inspect.gear import FloatArray, Gear
 
 DISPLAY_FRAME = "display"
