@@ -1,4 +1,4 @@
-"""One small interface for each kind of device. `frames` defines the frames and units.
+"""One small interface for each kind of device. `hgear_inspect.frames` defines the frames.
 
 Creating a device opens nothing. Every call returns or raises a `DeviceError` in bounded time, and
 after a `ConnectionLostError` a new `connect()` makes the device usable again. `stop()` may be

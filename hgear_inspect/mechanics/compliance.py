@@ -12,7 +12,7 @@ import numpy as np
 from hgear_inspect.gear import FloatArray, Gear, GearPair
 from hgear_inspect.gear.running import Body
 from hgear_inspect.mechanics.blank import Blank
-from hgear_inspect.mechanics.plane import ContactPoints
+from hgear_inspect.mechanics.plane_of_action import ContactPoints
 from hgear_inspect.mechanics.tooth import ToothBeam, ToothSection
 
 _SHORTEST_WAVE = 12

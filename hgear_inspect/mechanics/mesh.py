@@ -13,7 +13,7 @@ from hgear_inspect.gear.mating import stagger_mismatch
 from hgear_inspect.gear.meshing import common_face_mm, contact_ratios
 from hgear_inspect.gear.running import Body, Operation, SolverSettings
 from hgear_inspect.mechanics.compliance import PairCompliance
-from hgear_inspect.mechanics.plane import ContactPoints, PlaneOfAction
+from hgear_inspect.mechanics.plane_of_action import ContactPoints, PlaneOfAction
 from hgear_inspect.mechanics.surfaces import Surfaces
 
 _MODULUS_PER_STIFFNESS = 15.0

@@ -12,9 +12,9 @@ from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import FloatArray, Gear, GearPair, Recipe
 from hgear_inspect.mechanics.analysis import Analysis
 from hgear_inspect.mechanics.figures import json_ready
-from hgear_inspect.mechanics.measured import MeasuredSurfaces
 from hgear_inspect.mechanics.mesh import Mesh
 from hgear_inspect.mechanics.pair_file import ROLES, Inspection, PairFile, Role
+from hgear_inspect.mechanics.scanned_flanks import MeasuredSurfaces
 from hgear_inspect.mechanics.surfaces import StatedSurfaces, Surfaces
 
 MESH_SCHEMA = "hgear_inspect/mesh/1"

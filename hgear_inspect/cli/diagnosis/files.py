@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hgear_inspect.cli.diagnosis.checking import Finding, describe
+from hgear_inspect.cli.diagnosis.isolated_check import Finding, describe
 from hgear_inspect.errors import HgearError
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import hgear_inspect
 from hgear_inspect.cell.discovery import beyond_loopback, discovery_range
-from hgear_inspect.cli.diagnosis.checking import REINSTALL, Finding, describe
+from hgear_inspect.cli.diagnosis.isolated_check import REINSTALL, Finding, describe
 from hgear_inspect.resources import share_path
 
 _PACKAGE = Path(hgear_inspect.__file__).parent
@@ -26,6 +26,8 @@ _LIBRARIES = {
     "yaml": "pyyaml",
     "scipy.linalg": "scipy",
     "matplotlib": "matplotlib",
+    "jinja2": "jinja2",
+    "markupsafe": "markupsafe",
     "rich": "rich",
     "rosbags.rosbag2": "rosbags",
     "transforms3d": "transforms3d",

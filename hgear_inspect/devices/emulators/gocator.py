@@ -11,7 +11,7 @@ from hgear_inspect.devices.emulators.server import Client, Server
 from hgear_inspect.devices.interfaces import COUNTER_MODULUS, ProfileBatch
 from hgear_inspect.devices.simulation.cell import SimulatedCell, Trigger
 from hgear_inspect.devices.simulation.laser import Exposure, encoder_offset, warm_up
-from hgear_inspect.devices.simulation.measuring import COUNTS_PER_DEG
+from hgear_inspect.devices.simulation.sensor_readings import COUNTS_PER_DEG
 
 _INVALID_STATE, _INVALID_COMMAND = -1000, -998
 _PROFILES_AT_ONCE = 50

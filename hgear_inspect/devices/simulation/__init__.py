@@ -8,8 +8,8 @@ from hgear_inspect.devices.simulation.layout import (
     default_lasers,
     default_step_deg,
 )
-from hgear_inspect.devices.simulation.measuring import scan_part, touch_part
 from hgear_inspect.devices.simulation.part import Cylinder, FlankFault, GearFaults, Part, Sphere
+from hgear_inspect.devices.simulation.sensor_readings import scan_part, touch_part
 
 __all__ = [
     "FAULTS",

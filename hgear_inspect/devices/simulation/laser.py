@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hgear_inspect.devices.interfaces import COUNTER_MODULUS, Laser, ProfileBatch, Scan
 from hgear_inspect.devices.simulation.cell import SimulatedCell, Trigger
 from hgear_inspect.devices.simulation.link import SimulatedDevice, SimulatedSettings
-from hgear_inspect.devices.simulation.measuring import (
+from hgear_inspect.devices.simulation.sensor_readings import (
     COUNTS_PER_DEG,
     encoder_counts,
     measure_profiles,

@@ -10,7 +10,7 @@ from hgear_inspect.devices.errors import EarlyTouchError, ProbeMissError
 from hgear_inspect.devices.interfaces import Probe, Touch, require_position, search_direction
 from hgear_inspect.devices.simulation.cell import SimulatedCell
 from hgear_inspect.devices.simulation.link import SimulatedDevice, SimulatedSettings
-from hgear_inspect.devices.simulation.measuring import first_contact
+from hgear_inspect.devices.simulation.sensor_readings import first_contact
 from hgear_inspect.frames import Floats, Vector, as_vector
 from hgear_inspect.inputs.settings import validate
 

@@ -15,7 +15,7 @@ from hgear_inspect.gear import FloatArray, Helix
 from hgear_inspect.gear.meshing import common_face_mm
 from hgear_inspect.mechanics.long_period import LongPeriod
 from hgear_inspect.mechanics.mesh import Mesh
-from hgear_inspect.mechanics.plane import ContactPoints
+from hgear_inspect.mechanics.plane_of_action import ContactPoints
 from hgear_inspect.mechanics.vibration.inertia import Inertia, reduced_mass_kg
 
 _STATIONS = 9

@@ -14,7 +14,7 @@ from scipy.spatial import Delaunay
 from hgear_inspect.gear import Gear
 from hgear_inspect.gear.running import Body
 from hgear_inspect.mechanics.compliance import GearCompliance
-from hgear_inspect.mechanics.plane import ContactPoints
+from hgear_inspect.mechanics.plane_of_action import ContactPoints
 
 
 class ToothModel:

@@ -16,7 +16,7 @@ from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
 from hgear_inspect.devices.simulation.laser import warm_up
-from hgear_inspect.devices.simulation.measuring import encoder_counts, measure_profiles
+from hgear_inspect.devices.simulation.sensor_readings import encoder_counts, measure_profiles
 from hgear_inspect.nodes.support.background import BackgroundNode
 
 JOINT = "table"
