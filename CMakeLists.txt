@@ -70,6 +70,10 @@ foreach(module IN LISTS node_modules)
     file(CONFIGURE OUTPUT nodes/${node} @ONLY CONTENT [[#!/usr/bin/env python3
 import sys
 
+from hgear_inspect.cell.environment import use_one_thread
+
+use_one_thread()
+
 from hgear_inspect.nodes.@node@ import main
 
 sys.exit(main())
@@ -95,6 +99,16 @@ endif()
 
 install(DIRECTORY config launch rviz urdf DESTINATION share/${PROJECT_NAME} OPTIONAL
   PATTERN __pycache__ EXCLUDE PATTERN "*.pyc" EXCLUDE)
+
+if(BUILD_TESTING)
+  # The checkout has no generated messages, so it stays off the path: the install is tested.
+  set(results "${AMENT_TEST_RESULTS_DIR}/${PROJECT_NAME}/pytest.xunit.xml")
+  ament_add_test(pytest
+    COMMAND "${Python3_EXECUTABLE}" -P -u -m pytest "${PROJECT_SOURCE_DIR}/test"
+      -o pythonpath=test -o "cache_dir=${PROJECT_BINARY_DIR}/pytest_cache" "--junit-xml=${results}"
+    RESULT_FILE "${results}"
+    TIMEOUT 7200)
+endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

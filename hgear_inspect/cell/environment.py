@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import random
 import re
 import socket
@@ -26,6 +27,12 @@ NETWORK_VARIABLES = (
 # RTPS gives domain d the 250 ports from 7400 + 250 d. Above 101 they would be ephemeral ones.
 _DOMAINS = range(1, 102)
 _FIRST_PARTICIPANT_PORT, _LAST_PORT = 10, 249
+
+
+def use_one_thread() -> None:
+    """For a node's process, before NumPy loads: a dozen share the cores, and idle pools spin."""
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
 
 
 @contextmanager

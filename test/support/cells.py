@@ -1,5 +1,7 @@
 """A small, quick cell of real nodes, and what tests ask of one."""
 
+import os
+import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
@@ -117,3 +119,20 @@ def processes_with(mark):
             if f"TEST_MARK={mark}".encode() in file.read_bytes():
                 found.append(int(file.parent.name))
     return found
+
+
+def thread_limits(statement, **variables):
+    """The BLAS and OpenMP limits that NumPy finds when a statement loads it, in a new process."""
+    names = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS")
+    script = f"""
+import os, runpy, sys
+def watch(event, arguments):
+    if event == "import" and arguments[0] == "numpy":
+        print(*map(os.environ.get, {names}), flush=True)
+        os._exit(0)
+sys.addaudithook(watch)
+{statement}
+"""
+    inherited = {name: value for name, value in os.environ.items() if name not in names}
+    command = [sys.executable, "-P", "-c", script]
+    return subprocess.check_output(command, env=inherited | variables, text=True).split()
