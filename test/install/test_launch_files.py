@@ -74,7 +74,7 @@ def launched(file, domain_id, folder):
 
 @pytest.mark.parametrize("path", LAUNCH_FILES, ids=lambda path: path.name)
 def test_every_argument_has_a_default_a_description_and_a_line_in_the_docs(path, pytestconfig):
-    page = (pytestconfig.rootpath / "docs" / "launch.md").read_text()
+    page = (pytestconfig.rootpath / "docs" / "integrator.md").read_text()
     arguments = load(path).get_launch_arguments()
     assert {"recipe", "namespace", "stage_backend"} <= {argument.name for argument in arguments}
     for argument in arguments:

@@ -287,7 +287,7 @@ class RealCell:
 
 
 def deviation_um(gear, faults, helix, side, tooth, roll_mm, z_mm):
-    """Along the line of action, from the definitions of the faults in docs/simulation.md."""
+    """Along the line of action, from the definitions of the faults in docs/devices.md."""
     root, middle, tip = gear.roll_length_mm(
         np.array([gear.root_form_radius_mm, gear.reference_radius_mm, gear.tip_form_radius_mm])
     )

@@ -152,7 +152,7 @@ class SimulatedCell:
         self.write("stage", asdict(motion if to_deg is None else replace(motion, to_deg=to_deg)))
 
     def inject(self, device: str, fault: str) -> None:
-        """Arm a fault of "stage", "probe" or a laser. docs/simulation.md says when each strikes."""
+        """Arm a fault of "stage", "probe" or a laser. docs/devices.md says when each strikes."""
         kind = device if device in ("stage", "probe") else "laser"
         if kind == "laser":
             self.laser(device)
