@@ -13,6 +13,7 @@ from hgear_inspect.cli.support.reference_gear import measure_in_cell
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import Touches, locate_touches
 from hgear_inspect.gear import Recipe, load_recipe
+from hgear_inspect.gear.characteristics import describe, row_named
 from hgear_inspect.inputs.text import printable
 from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.qualification import Qualification
@@ -28,7 +29,6 @@ from hgear_inspect.io.qualifications import (
     save_qualification,
 )
 from hgear_inspect.io.recordings import load_raw_scan
-from hgear_inspect.io.report.labels import name
 from hgear_inspect.io.report.qualification import fitness, render_qualification
 from hgear_inspect.metrology.check_scan import check_scan
 from hgear_inspect.metrology.qualifying import qualify
@@ -196,7 +196,8 @@ def _check(
     verdict = "pass" if qualification.checks[-1].passed else "fail"
     lines = [f"{'Change since the qualification, µm':<48}{'change':>8}{'limit':>8}"]
     lines += [
-        f"  {one.path:<46}{one.change_um:z8.1f}{one.limit_um:8.1f}" + "  drifted" * (not one.holds)
+        f"  {describe(one.path):<46}{one.change_um:z8.1f}{one.limit_um:8.1f}"
+        + "  drifted" * (not one.holds)
         for one in drifts
     ]
     lines.append(
@@ -213,10 +214,14 @@ def _check(
     return EXIT_STATUS[verdict]
 
 
+def _title(key: str) -> str:
+    return row.title if (row := row_named(key)) else key
+
+
 def _summary(qualification: Qualification, out: Path, report: Path) -> str:
     lines = [f"{'Characteristic, µm':<32}{'U':>7}{'repeats':>9}{'fit for class':>15}"]
     lines += [
-        f"  {name(row.key):<30}{row.expanded_um:7.1f}{row.repeatability_um:9.2f}"
+        f"  {_title(row.key):<30}{row.expanded_um:7.1f}{row.repeatability_um:9.2f}"
         + (f"{row.fit_class:15}" if row.fit_class else "")
         for row in qualification.budget
     ]

@@ -14,6 +14,7 @@ from hgear_inspect.cli.support.alignment import add_alignment_arguments, read_al
 from hgear_inspect.cli.support.dates import start_of
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Recipe, load_recipe
+from hgear_inspect.gear.characteristics import row_named
 from hgear_inspect.inputs.text import printable
 from hgear_inspect.inputs.yaml_input import load_yaml
 from hgear_inspect.io.archive import Archive
@@ -176,7 +177,11 @@ def _table(study: Result) -> str:
     entries = study["characteristics"]
     width = max(len(entry["path"]) for entry in entries)
     lines = [" " * width + "".join(f"{title:>10}" for title in _COLUMNS.values())]
+    named = None
     for entry in entries:
+        # The paths stay, because --tolerance and --reference take them.
+        if (row := row_named(entry["path"])) and row.title != named:
+            lines.append(named := row.title)
         cells = (_cell(entry, key).rjust(10) for key in _COLUMNS)
         lines.append(f"{entry['path']:{width}}{''.join(cells)}  {entry['verdict']}")
     reasons = dict.fromkeys(f"{e['verdict']}: {e['reason']}" for e in entries if "reason" in e)

@@ -21,9 +21,6 @@ __all__ = ["RECIPE_VERSION", "Recipe", "load_recipe", "parse_recipe"]
 
 RECIPE_VERSION = 1
 
-_HERRINGBONE_TOLERANCES = ("symmetry_um", "f_P_um", "f_Pu_um", "F_P_um", "F_PS_um")
-_MASTER_TOLERANCES = ("f_is_um", "F_is_um")
-
 
 class Recipe(VersionedSettings):
     version: int = Field(default=RECIPE_VERSION, ge=1)
@@ -40,12 +37,9 @@ class Recipe(VersionedSettings):
 
     @model_validator(mode="after")
     def _check_tolerances_apply(self) -> Recipe:
-        for key in _HERRINGBONE_TOLERANCES:
-            if self.gear.kind != "herringbone" and getattr(self.tolerances, key) is not None:
-                raise ValueError(f"tolerances.{key} applies to herringbone gears only")
-        for key in _MASTER_TOLERANCES:
-            if self.master is None and getattr(self.tolerances, key) is not None:
-                raise ValueError(f"tolerances.{key} needs a master")
+        self.tolerances.check_fits(self.gear)
+        if self.master is None and (keys := self.tolerances.keys_that_need("master")):
+            raise ValueError(f"tolerances.{keys[0]} needs a master")
         return self
 
     @model_validator(mode="after")
@@ -64,7 +58,6 @@ class Recipe(VersionedSettings):
     @model_validator(mode="after")
     def _check_blocks_fit_gear(self) -> Recipe:
         self.modifications.check_fits(self.gear)
-        self.tolerances.check_fits(self.gear)
         self.datum.check_fits(self.gear)
         for mate in (self.master, self.running):
             if mate is not None:

@@ -16,6 +16,7 @@ from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.gear import Recipe, parse_recipe
 from hgear_inspect.io.results import parse_result
 from hgear_inspect.results.characteristics import Characteristic, characteristics, part_type
+from hgear_inspect.results.result import Result
 
 if TYPE_CHECKING:
     from hgear_inspect.flanks import FlankMap, Touches
@@ -132,22 +133,23 @@ class Archive:
 
         `part_id` defaults to the result's. Raises `ArchiveError` if it could not be saved.
         """
-        part_id = result.get("part_id", "") if part_id is None else part_id
+        result = Result(result)
+        part_id = (result.part_id or "") if part_id is None else part_id
         summary = (
             datetime.now(UTC).isoformat(timespec="seconds"),
             _storable(part_id),
             _storable(part_type(result)),
-            result["verdict"],
+            result.verdict,
         )
         contents = (
             None if recipe is None else recipe.to_yaml(),
-            json.dumps(result, allow_nan=False, separators=(",", ":")),
+            json.dumps(dict(result), allow_nan=False, separators=(",", ":")),
             None if touches is None else touches.to_bytes(),
             None if flank_map is None else flank_map.to_bytes(),
         )
         execute = self._database.execute
         with self._failing_as(ArchiveError, "the inspection was not saved"), self._transaction():
-            origin = (self._kind(result, reevaluates), reevaluates, result.get("run_id", ""))
+            origin = (self._kind(result, reevaluates), reevaluates, result.run_id or "")
             insert = "INSERT INTO records VALUES (NULL,?,?,?,?,?,?,?)"
             record_id = execute(insert, summary + origin).lastrowid
             assert record_id is not None
@@ -241,14 +243,14 @@ class Archive:
         stored = self._content("touches", self.record(record_id).reevaluates or record_id)
         return None if stored is None else Touches.from_bytes(stored)
 
-    def _kind(self, result: Mapping[str, Any], reevaluates: int | None) -> Kind:
+    def _kind(self, result: Result, reevaluates: int | None) -> Kind:
         if reevaluates is not None:
             return "reevaluation"
         # A bag that is evaluated later brings its run's id along.
         same_run = "SELECT 1 FROM records WHERE run_id = ? AND run_id != '' AND kind = 'measured'"
-        if "replays" in result or self._query(same_run, result.get("run_id", "")):
+        if result.is_replay or self._query(same_run, result.run_id or ""):
             return "replay"
-        return "broken_off" if "error" in result else "measured"
+        return "broken_off" if result.error is not None else "measured"
 
     def _prepare(self, create: bool) -> None:
         # A rollback journal, not WAL: the archive stays one file, and readable on a full disk.

@@ -8,8 +8,10 @@ from datetime import datetime
 from typing import Any
 
 from hgear_inspect.errors import InputError
+from hgear_inspect.gear.characteristics import locate
 from hgear_inspect.inputs.text import printable
 from hgear_inspect.results.characteristics import Characteristic, characteristics, part_type
+from hgear_inspect.results.result import Result
 
 __all__ = ["DFQ_LAYOUT_VERSION", "render_dfq"]
 
@@ -31,13 +33,13 @@ def render_dfq(results: Iterable[Mapping[str, Any]]) -> bytes:
     columns = {_VERDICT.path: _VERDICT}
     part_types = set()
     rows = []
-    for result in results:
+    for result in map(Result, results):
         part_types.add(part_type(result))
-        values: dict[str, float | None] = {_VERDICT.path: _VERDICT_CODES.get(result["verdict"])}
+        values: dict[str, float | None] = {_VERDICT.path: _VERDICT_CODES.get(result.verdict)}
         for item in characteristics(result):
             column = columns.setdefault(item.path, item)
             # The limit between probe and scan follows each part's uncertainty.
-            if item.path.startswith("probe_minus_scan"):
+            if (at := locate(item.path)) and at.row.root == "probe_minus_scan":
                 columns[item.path] = item._replace(lower=None, upper=None)
             elif (column.lower, column.upper) != (item.lower, item.upper):
                 raise InputError(
@@ -91,19 +93,19 @@ def _cell(value: float | None, time: str) -> str:
     return _NEXT_FIELD.join([*fields, time])
 
 
-def _closing_lines(result: Mapping[str, Any]) -> list[str]:
+def _closing_lines(result: Result) -> list[str]:
     """Index 0 applies a field to all values of the row above."""
-    part_id = result.get("part_id", "")
+    part_id = result.part_id or ""
     repeats = [key for key in ("replays", "reevaluates") if key in result]
     notes = [f"{key} an earlier measurement" for key in repeats]
-    remark = "; ".join(filter(None, [result["verdict"], part_id, *notes, result.get("error")]))
+    remark = "; ".join(filter(None, [result.verdict, part_id, *notes, result.error]))
     fields = {"K0009": _text(remark, 255), "K0014": _text(part_id, 40)}
     return [f"{key}/0 {value}" for key, value in fields.items() if value]
 
 
-def _time(result: Mapping[str, Any]) -> str:
+def _time(result: Result) -> str:
     """The format has no time zones, so this is local time. Year first cannot be misread."""
-    stamp = result.get("evaluated_at")
+    stamp = result.evaluated_at
     time = datetime.fromisoformat(stamp) if stamp else datetime.now()
     return f"{time.astimezone():%Y-%m-%d/%H:%M:%S}"
 

@@ -45,7 +45,7 @@ def write_outputs(
             _FLANK_MAP: None if flank_map is None else flank_map.to_bytes(),
             "result.dfq": render_dfq([result]),
             "report.html": render_report(result, flank_map),
-            _RESULT: json.dumps(result, allow_nan=False) + "\n",
+            _RESULT: json.dumps(dict(result), allow_nan=False) + "\n",
         },
     )
 

@@ -8,14 +8,12 @@ from dataclasses import asdict
 from fnmatch import fnmatchcase
 from typing import Any
 
+from hgear_inspect.gear.characteristics import of_measurement
 from hgear_inspect.io.archive import Archive, Record
 from hgear_inspect.metrology.capability import process_capability
 from hgear_inspect.results.characteristics import Characteristic
 
 __all__ = ["trends"]
-
-# These judge the measurement, or repeat it; they say nothing new about the process.
-_NOT_OF_THE_PROCESS = ("coverage.", "probe.", "probe_minus_scan.")
 
 
 def trends(
@@ -41,7 +39,8 @@ def trends(
 def _chosen_paths(by_path: dict[str, dict[int, Characteristic]], pattern: str | None) -> list[str]:
     if pattern is not None:
         return [path for path in by_path if fnmatchcase(path, f"*{pattern}*")]
-    paths = [path for path in by_path if not path.startswith(_NOT_OF_THE_PROCESS)]
+    # What judges the measurement, or repeats it, says nothing new about the process.
+    paths = [path for path in by_path if not (of_measurement(path) or path.startswith("probe."))]
     return [
         path
         for path in paths

@@ -18,8 +18,9 @@ from hgear_inspect.flanks.fitting import fit_teeth, from_design, without_chance
 from hgear_inspect.flanks.stations import Station, at_one_radius
 from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side
+from hgear_inspect.metrology.checks import rows_under, tolerance_checks
 from hgear_inspect.metrology.uncertainty import apex_budgets
-from hgear_inspect.results.findings import Check, Findings, guarded_check, lookup, name_teeth
+from hgear_inspect.results.findings import Check, Findings, name_teeth
 
 __all__ = ["apex_checks", "evaluate_apex"]
 
@@ -62,16 +63,7 @@ def evaluate_apex(data: FlankData, recipe: Recipe) -> Findings:
 
 def apex_checks(values: dict[str, object], recipe: Recipe) -> list[Check]:
     """The full helix is the definition, so it is judged; touches are judged by four sections."""
-    method = "full_helix" if lookup(values, "scan") is not None else "four_section"
-    checks = []
-    for name in ("f_P", "f_Pu", "F_P", "F_PS"):
-        limit = getattr(recipe.tolerances, f"{name}_um")
-        for side in SIDES if limit is not None else ():
-            place = f"apex.{side}.{method}"
-            paths = f"{place}.{name}_um", f"{place}.uncertainty_um.{name}"
-            lower = -limit if name in ("f_P", "F_PS") else None
-            checks.append(guarded_check(values, *paths, limit, lower))
-    return checks
+    return tolerance_checks(values, recipe, rows_under("apex"))
 
 
 def _report(

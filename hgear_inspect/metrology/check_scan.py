@@ -12,6 +12,7 @@ import numpy as np
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import SIDES, FloatArray, Recipe
+from hgear_inspect.gear.characteristics import describe
 from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.qualification import CheckScan, Qualification
 from hgear_inspect.instrument.raw_scan import RawScan
@@ -55,7 +56,8 @@ def check_scan(
         size_um = np.ptp(change_um) if path.endswith(_BY_TOOTH) else change_um[0]
         drifts.append(Drift(path, float(size_um), now[path][1]))
     worst = max(drifts, key=lambda drift: abs(drift.change_um) / max(drift.limit_um, 1e-9))
-    words = f"{worst.path} changed by {worst.change_um:.1f} µm, of {worst.limit_um:.1f} allowed"
+    words = f"{describe(worst.path)} changed by {worst.change_um:.1f} µm"
+    words += f", of {worst.limit_um:.1f} allowed"
     check = CheckScan(measured_at=raw.measured_at, passed=worst.holds, worst=words)
     return qualification.model_copy(update={"checks": (*qualification.checks, check)}), drifts
 

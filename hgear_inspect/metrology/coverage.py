@@ -10,8 +10,9 @@ from hgear_inspect.flanks import FlankData, FlankMap, Touches
 from hgear_inspect.flanks.surface.disputed import contested_teeth, disputed_teeth, rejections_known
 from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Recipe, Side
+from hgear_inspect.metrology.checks import scan_checks
 from hgear_inspect.metrology.uncertainty import position_budget
-from hgear_inspect.results.findings import Check, Findings, lookup, name_teeth
+from hgear_inspect.results.findings import Check, Findings, name_teeth
 
 __all__ = ["coverage_checks", "evaluate_coverage"]
 
@@ -30,15 +31,7 @@ def evaluate_coverage(data: FlankData, recipe: Recipe) -> Findings:
 
 
 def coverage_checks(values: dict[str, object], recipe: Recipe) -> list[Check]:
-    """Checks of the scan itself: falling short is no fault of the part."""
-    limits = {"least": (None, recipe.scan.min_coverage), "disputed": (0, None)}
-    return [
-        Check(path, lookup(values, path), upper, lower, unit="")
-        for key, (upper, lower) in limits.items()
-        for helix in recipe.gear.helices
-        for side in SIDES
-        for path in [f"coverage.{helix}.{side}.{key}"]
-    ]
+    return scan_checks(values, recipe)
 
 
 def _describe_touches(findings: Findings, touches: Touches, recipe: Recipe) -> None:

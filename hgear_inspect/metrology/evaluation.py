@@ -12,17 +12,19 @@ from hgear_inspect import __version__
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankData, FlankMap, Touches
 from hgear_inspect.gear import SIDES, Recipe
+from hgear_inspect.gear.characteristics import of_measurement
 from hgear_inspect.mechanics import shim_advice
-from hgear_inspect.metrology.apex import apex_checks, evaluate_apex
-from hgear_inspect.metrology.coverage import coverage_checks, evaluate_coverage
-from hgear_inspect.metrology.iso1328 import evaluate_iso1328, iso1328_checks
+from hgear_inspect.metrology.apex import evaluate_apex
+from hgear_inspect.metrology.checks import scan_checks, tolerance_checks
+from hgear_inspect.metrology.coverage import evaluate_coverage
+from hgear_inspect.metrology.iso1328 import evaluate_iso1328
 from hgear_inspect.metrology.second_opinion import (
     AGREEMENT_SIGMAS,
     agreement_checks,
     compare_with_scan,
 )
-from hgear_inspect.metrology.symmetry import evaluate_symmetry, symmetry_checks
-from hgear_inspect.metrology.te import evaluate_te, te_checks
+from hgear_inspect.metrology.symmetry import evaluate_symmetry
+from hgear_inspect.metrology.te import evaluate_te
 from hgear_inspect.results.findings import Check, Findings, lookup
 from hgear_inspect.results.verdict import Verdict, judge, worst_of
 
@@ -104,9 +106,9 @@ def assemble_result(
     findings = Findings()
     findings.warnings += recipe.warnings
     findings.include(scan or probe or Findings())
-    judged = [(check, judge(check)) for check in _tolerance_checks(findings.values, recipe)]
+    judged = [_judged(check) for check in tolerance_checks(findings.values, recipe)]
     if scan is not None and judged:
-        judged += [_never_failing(check) for check in coverage_checks(scan.values, recipe)]
+        judged += [_never_failing(check) for check in scan_checks(scan.values, recipe)]
     if scan is not None and probe is not None:
         findings.include(probe, under="probe")
         if judged:
@@ -138,9 +140,8 @@ def assemble_result(
     }
 
 
-def _tolerance_checks(values: dict[str, Any], recipe: Recipe) -> list[Check]:
-    makers = (apex_checks, symmetry_checks, iso1328_checks, te_checks)
-    return [check for make in makers for check in make(values, recipe)]
+def _judged(check: Check) -> tuple[Check, Verdict]:
+    return _never_failing(check) if of_measurement(check.path) else (check, judge(check))
 
 
 def _never_failing(check: Check) -> tuple[Check, Verdict]:
@@ -152,12 +153,12 @@ def _second_opinion(
     scan: dict[str, Any], probe: dict[str, Any], recipe: Recipe
 ) -> Iterator[tuple[Check, Verdict]]:
     """The scan proves conformity; the probe can fail the part, or cast doubt on the scan."""
-    for check in _tolerance_checks(probe, recipe):
+    for check in tolerance_checks(probe, recipe):
         if check.value is not None:
             within_limits = judge(replace(check, uncertainty=0.0)) == "pass"
             yield (
                 replace(check, path=f"probe.{check.path}"),
-                "pass" if within_limits else judge(check),
+                "pass" if within_limits else _judged(check)[1],
             )
     for side in SIDES:
         both = [lookup(values, f"apex.{side}.four_section") for values in (scan, probe)]

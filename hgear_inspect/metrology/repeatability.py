@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hgear_inspect.errors import InputError
+from hgear_inspect.gear.characteristics import TABLE, of_measurement
 from hgear_inspect.results.findings import lookup
 from hgear_inspect.results.verdict import Verdict, worst_of
 
@@ -25,9 +26,7 @@ LEAST_INDEX = 1.33
 
 _GAUGE_SHARE = 0.2
 _SPREAD_SIGMAS = 6.0
-_MEASURED = ("apex", "symmetry", "iso1328", "runout", "thickness", "te", "probe")
-# The checks to leave out are named, so that no characteristic of the part can be forgotten.
-_OF_THE_MEASUREMENT = ("coverage.", "probe_minus_scan.", "probe.touches.")
+_MEASURED = sorted({"probe", *(row.root for row in TABLE if row.limit and not row.of_measurement)})
 
 Result = Mapping[str, Any]
 
@@ -190,7 +189,7 @@ def _tolerance_widths(runs: Sequence[tuple[str, Result]]) -> dict[str, float]:
     widths: dict[str, float] = {}
     for check in (check for _, result in runs for check in result.get("checks", ())):
         path = check["path"]
-        if check.get("upper") is not None and not path.startswith(_OF_THE_MEASUREMENT):
+        if check.get("upper") is not None and not of_measurement(path):
             width = check["upper"] - (check.get("lower") or 0.0)
             widths[path] = min(width, widths.get(path, width))
     return widths

@@ -17,8 +17,9 @@ from hgear_inspect.flanks import FlankData, FlankMap, fit_station
 from hgear_inspect.flanks.fitting import from_design
 from hgear_inspect.flanks.stations import SAME_PLACE, scanned_range_mm
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Recipe, Side
+from hgear_inspect.metrology.checks import rows_under, tolerance_checks
 from hgear_inspect.metrology.uncertainty import symmetry_budget
-from hgear_inspect.results.findings import Check, Findings, guarded_check, name_teeth
+from hgear_inspect.results.findings import Check, Findings, name_teeth
 
 __all__ = ["evaluate_symmetry", "symmetry_checks"]
 
@@ -79,17 +80,7 @@ def evaluate_symmetry(data: FlankData, recipe: Recipe) -> Findings:
 
 
 def symmetry_checks(values: dict[str, object], recipe: Recipe) -> list[Check]:
-    if recipe.tolerances.symmetry_um is None:
-        return []
-    return [
-        guarded_check(
-            values,
-            f"symmetry.{side}.value_um",
-            f"symmetry.{side}.uncertainty_um",
-            recipe.tolerances.symmetry_um,
-        )
-        for side in SIDES
-    ]
+    return tolerance_checks(values, recipe, rows_under("symmetry"))
 
 
 def _scanned_pairs(flank_map: FlankMap, recipe: Recipe, side: Side) -> _Pairs:

@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
 from typing import Any, NamedTuple
 
+from hgear_inspect.gear.characteristics import TABLE, Located, Row, locate
+from hgear_inspect.results.result import Result
 from hgear_inspect.results.verdict import worst_of
 
-__all__ = ["Characteristic", "characteristics", "part_type"]
-
-_ISO_KEYS = "f_p|F_p|F_alpha|f_falpha|f_Halpha|F_beta|f_fbeta|f_Hbeta"
-# Listed even without a tolerance. A step is "*", or alternatives between bars.
-_HEADLINES = (
-    "apex.*.*.f_Pu_um|F_P_um|F_PS_um",
-    "symmetry.value_um",
-    "symmetry.left|right.value_um",
-    "iso1328.*.*." + "|".join(f"{key}_um" for key in _ISO_KEYS.split("|")),
-    "runout.*.F_r_um",
-    "asymmetric_pitch.*.value_um",
-    "te.*.f_is_um|F_is_um",
-)
+__all__ = ["Characteristic", "characteristics", "measured_places", "part_type"]
 
 
 class Characteristic(NamedTuple):
@@ -36,16 +27,27 @@ class Characteristic(NamedTuple):
 
 def characteristics(result: Mapping[str, Any]) -> list[Characteristic]:
     """Every judged characteristic, then the headline values that have no tolerance."""
+    result = Result(result)
     found: dict[str, Characteristic] = {}
-    for check in result.get("checks", []):
-        row = Characteristic._make(check.get(key) for key in Characteristic._fields)
-        if row.value is None:
-            row = row._replace(uncertainty=None)
+    for check in result.checks:
+        uncertainty = None if check.value is None else check.uncertainty
+        limits = check.lower, check.upper
+        row = Characteristic(
+            check.path, check.value, check.unit or "", *limits, uncertainty, check.verdict
+        )
         found[row.path] = _tighter(found[row.path], row) if row.path in found else row
-    for pattern in _HEADLINES:
-        for path, value in _matches(result, pattern.split(".")):
-            found.setdefault(path, Characteristic(path, value, "µm"))
+    for at in measured_places(result, (row for row in TABLE if row.listed == "always")):
+        found.setdefault(at.path, Characteristic(at.path, result.value_at(at), at.row.unit))
     return list(found.values())
+
+
+def measured_places(result: Mapping[str, Any], rows: Iterable[Row]) -> Iterator[Located]:
+    """Where these rows have a value: block by block, and within one in the result's order."""
+    for block, run in groupby(rows, lambda row: row.block):
+        wanted = list(run)
+        for path in _paths(result, [*block.split("."), "<key>"]):
+            if (at := locate(path)) and at.row in wanted:
+                yield at
 
 
 def part_type(result: Mapping[str, Any]) -> str:
@@ -53,11 +55,11 @@ def part_type(result: Mapping[str, Any]) -> str:
 
     Simulated parts are a type of their own, so that they never join real ones in statistics.
     """
-    recipe = result.get("recipe") or {}
-    name = recipe.get("name", "")
-    if not name and "gear" in recipe:
-        name = "{kind} z{teeth} m{normal_module_mm:g}".format_map(recipe["gear"])
-    return f"Simulated {name}" if result.get("simulated") else name
+    result = Result(result)
+    name = (result.recipe.name if result.recipe else None) or ""
+    if not name and (gear := result.gear):
+        name = f"{gear.kind} z{gear.teeth} m{gear.normal_module_mm:g}"
+    return f"Simulated {name}" if result.simulated else name
 
 
 def _tighter(first: Characteristic, second: Characteristic) -> Characteristic:
@@ -70,10 +72,10 @@ def _tighter(first: Characteristic, second: Characteristic) -> Characteristic:
     )
 
 
-def _matches(values: object, steps: list[str], path: str = "") -> Iterator[tuple[str, float]]:
-    if not steps and isinstance(values, int | float):
-        yield path[1:], values
+def _paths(values: object, steps: list[str], path: str = "") -> Iterator[str]:
+    if not steps and isinstance(values, int | float | list):
+        yield path[1:]
     elif steps and isinstance(values, Mapping):
         for key, value in values.items():
-            if steps[0] == "*" or key in steps[0].split("|"):
-                yield from _matches(value, steps[1:], f"{path}.{key}")
+            if steps[0].startswith("<") or key == steps[0]:
+                yield from _paths(value, steps[1:], f"{path}.{key}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -85,11 +86,11 @@ def guarded_check(
     return Check(path, value, upper, lower, uncertainty, unit)
 
 
-def lookup(values: dict[str, Any], path: str) -> Any:
+def lookup(values: Mapping[str, Any], path: str) -> Any:
     """The value at a dotted path, or None."""
     found: Any = values
     for key in path.split("."):
-        if not isinstance(found, dict) or key not in found:
+        if not isinstance(found, Mapping) or key not in found:
             return None
         found = found[key]
     return found

@@ -7,6 +7,7 @@ from datetime import datetime
 from itertools import groupby
 from typing import Any
 
+from hgear_inspect.gear.characteristics import describe
 from hgear_inspect.inputs.text import printable
 from hgear_inspect.io.archive import Record
 from hgear_inspect.metrology.capability import FEWEST_PARTS
@@ -62,7 +63,7 @@ def _trend_row(trend: dict[str, Any]) -> list[str]:
         notes.append("limits changed")
     digits = 4 if trend["unit"] == "mm" else 2
     return [
-        trend["path"],
+        describe(trend["path"]),
         str(len(trend["values"])),
         *(number(key, digits) for key in ("mean", "deviation", "lower", "upper")),
         trend["unit"],

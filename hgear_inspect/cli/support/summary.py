@@ -3,45 +3,39 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
-from hgear_inspect.gear import SIDES
+from hgear_inspect.gear.characteristics import TABLE, locate
 from hgear_inspect.inputs.text import printable
-from hgear_inspect.results.findings import lookup
+from hgear_inspect.results.characteristics import measured_places
 from hgear_inspect.results.reasons import paths_by_reason
+from hgear_inspect.results.result import JudgedCheck, Measured, Result
 
 __all__ = ["format_summary", "print_result"]
 
-_ISO_COLUMNS = {
-    "f_p": "f_p_um",
-    "F_p": "F_p_um",
-    "F_α": "F_alpha_um",
-    "f_fα": "f_falpha_um",
-    "f_Hα": "f_Halpha_um",
-    "F_β": "F_beta_um",
-    "f_fβ": "f_fbeta_um",
-    "f_Hβ": "f_Hbeta_um",
-}
+_OWN_TABLES = ("apex", "symmetry", "iso1328", "te")
 _MOST_NOTES = 8
 
-Result = dict[str, Any]
-Row = tuple[str, list[float | None]]
+Line = tuple[str, list[float | None]]
 
 
-def print_result(result: Result, *, as_json: bool = False) -> None:
-    print(json.dumps(result, allow_nan=False) if as_json else format_summary(result))
+def print_result(result: Mapping[str, Any], *, as_json: bool = False) -> None:
+    print(json.dumps(dict(result), allow_nan=False) if as_json else format_summary(result))
 
 
-def format_summary(result: Result) -> str:
+def format_summary(result: Mapping[str, Any]) -> str:
+    result = Result(result)
     blocks = [
         _heading(result),
-        _table("Apex, µm", ["f_P min", "f_P max", "f_Pu", "F_P", "F_PS"], _apex_rows(result)),
-        _table("Symmetry, µm", ["zone", "± U"], _symmetry_rows(result)),
-        _table("ISO 1328-1, µm", list(_ISO_COLUMNS), _iso_rows(result)),
-        _table("Transmission error, µm", ["f_is", "F_is"], _te_rows(result)),
+        _table("Apex, µm", ["f_P min", "f_P max", "f_Pu", "F_P", "F_PS"], _apex_lines(result)),
+        _table("Symmetry, µm", ["zone", "± U"], _symmetry_lines(result)),
+        _block_table("ISO 1328-1, µm", "iso1328", result),
+        _block_table("Transmission error, µm", "te", result),
+        _further_values(result),
         _notes("Not evaluated", _reasons(result)),
-        _notes("Warnings", result.get("warnings", [])),
+        _notes("Warnings", result.warnings),
         _notes("Not passed", list(_open_checks(result))),
         _verdict(result),
     ]
@@ -49,66 +43,74 @@ def format_summary(result: Result) -> str:
 
 
 def _heading(result: Result) -> list[str]:
-    part = str(result.get("part_id") or "Part").replace("\n", " ")
-    if (gear := lookup(result, "recipe.gear")) is None:
+    part = (result.part_id or "Part").replace("\n", " ")
+    if (gear := result.gear) is None:
         return [f"{part}: no recipe"]
-    lines = [
-        f"{part}: {gear['kind']} gear, {gear['teeth']} teeth, m_n {gear['normal_module_mm']:g} mm"
-    ]
-    if scan := result.get("scan"):
-        least = min(
-            side["least"] for helix in result["coverage"].values() for side in helix.values()
-        )
+    lines = [f"{part}: {gear.kind} gear, {gear.teeth} teeth, m_n {gear.normal_module_mm:g} mm"]
+    if scan := result.scan:
+        least = min(side.least for helix in result.coverage.values() for side in helix.values())
         lines.append(
-            f"Scan: {scan['points_on_flanks']:,} points on the flanks, scatter "
-            f"{scan['noise_um']:.1f} µm, worst flank {least:.0%} covered"
+            f"Scan: {scan.points_on_flanks:,} points on the flanks, scatter "
+            f"{scan.noise_um:.1f} µm, worst flank {least:.0%} covered"
         )
-    if touches := result.get("touches") or lookup(result, "probe.touches"):
-        lines.append(f"Probe: {touches['count']} touches")
-    if qualification := result.get("qualification"):
-        lines.append(f"Qualification: {qualification['id']} of {qualification['measured_at'][:10]}")
+    if touches := (result.probe or result).touches:
+        lines.append(f"Probe: {touches.count} touches")
+    if qualification := result.qualification:
+        lines.append(f"Qualification: {qualification.id} of {qualification.measured_at[:10]}")
     return lines
 
 
-def _sources(result: Result) -> Iterator[tuple[str, Result]]:
+def _sources(result: Result) -> Iterator[tuple[str, Measured]]:
     yield "", result
-    if "probe" in result:
-        yield "probe, ", result["probe"]
+    if result.probe:
+        yield "probe, ", result.probe
 
 
-def _apex_rows(result: Result) -> Iterator[Row]:
-    for prefix, values in _sources(result):
-        for side, methods in values.get("apex", {}).items():
+def _apex_lines(result: Result) -> Iterator[Line]:
+    for prefix, measured in _sources(result):
+        for side, found in measured.apex.items():
+            methods = {"four section": found.four_section, "full helix": found.full_helix}
             for method, apex in methods.items():
-                numbers = [min(apex["f_P_um"]), max(apex["f_P_um"])]
-                numbers += [apex[key] for key in ("f_Pu_um", "F_P_um", "F_PS_um")]
-                yield f"{prefix}{side}, {method.replace('_', ' ')}", numbers
+                if apex:
+                    ends = min(apex.f_P_um), max(apex.f_P_um)
+                    yield (
+                        f"{prefix}{side}, {method}",
+                        [*ends, apex.f_Pu_um, apex.F_P_um, apex.F_PS_um],
+                    )
 
 
-def _symmetry_rows(result: Result) -> Iterator[Row]:
-    for prefix, values in _sources(result):
-        for side in SIDES:
-            if found := lookup(values, f"symmetry.{side}"):
-                label = f"{prefix}{side}, tooth {found['worst_tooth']}"
-                yield label, [found["value_um"], found["uncertainty_um"]]
+def _symmetry_lines(result: Result) -> Iterator[Line]:
+    for prefix, measured in _sources(result):
+        for side, found in measured.symmetry.sides.items() if measured.symmetry else ():
+            label = f"{prefix}{side}, tooth {found.worst_tooth}"
+            yield label, [found.value_um, found.uncertainty_um]
 
 
-def _iso_rows(result: Result) -> Iterator[Row]:
-    for prefix, values in _sources(result):
-        for helix, sides in values.get("iso1328", {}).items():
-            for side, found in sides.items():
-                label = prefix + (side if helix == "single" else f"{helix}, {side}")
-                yield label, [found.get(key) for key in _ISO_COLUMNS.values()]
+def _block_table(title: str, root: str, result: Result) -> list[str]:
+    """A column for each row of the table under `root`, and a line for each flank."""
+    rows = [row for row in TABLE if row.root == root and row.listed == "always"]
+    mountings: dict[str, str | None] = {side: te.mounting for side, te in result.te.items()}
+    lines: dict[str, list[float | None]] = {}
+    for prefix, measured in _sources(result):
+        for at in measured_places(measured, rows):
+            words = (at.flank.replace(" ", ", "), mountings.get(at.side) if root == "te" else None)
+            lines[prefix + ", ".join(filter(None, words))] = [
+                result.value_at(replace(at, row=row, probe=bool(prefix))) for row in rows
+            ]
+    return _table(title, [row.symbol or row.label for row in rows], lines.items())
 
 
-def _te_rows(result: Result) -> Iterator[Row]:
-    for side in SIDES:
-        if found := lookup(result, f"te.{side}"):
-            label = ", ".join(filter(None, (side, found.get("mounting"))))
-            yield label, [found["f_is_um"], found["F_is_um"]]
+def _further_values(result: Result) -> list[str]:
+    rows = (row for row in TABLE if row.listed == "always" and row.root not in _OWN_TABLES)
+    lines = [
+        f"  {result.describe(at.path)} = {_amount(value, at.row.unit)} {at.row.unit}".rstrip()
+        for at in measured_places(result, rows)
+        if (value := result.value_at(at)) is not None
+    ]
+    return lines and ["Further values", *lines]
 
 
-def _table(title: str, columns: list[str], rows: Iterator[Row]) -> list[str]:
+def _table(title: str, columns: list[str], rows: Iterable[Line]) -> list[str]:
     width = max(7, *(len(column) + 2 for column in columns))
     lines = [
         f"  {label:<27}"
@@ -120,24 +122,31 @@ def _table(title: str, columns: list[str], rows: Iterator[Row]) -> list[str]:
 
 def _reasons(result: Result) -> list[str]:
     return [
-        f"{first}{f' and {len(others)} more' if others else ''}: {reason}"
+        f"{result.describe(first)}{f' and {len(others)} more' if others else ''}: {reason}"
         for reason, (first, *others) in paths_by_reason(result).items()
     ]
 
 
 def _open_checks(result: Result) -> Iterator[str]:
     for verdict in ("fail", "inconclusive"):
-        for check in (check for check in result.get("checks", ()) if check["verdict"] == verdict):
-            if "value" not in check:
-                yield f"{verdict}: {check['path']} was not evaluated"
-                continue
-            limits = [f"{word} {check[key]:g}" for key, word in _LIMIT_WORDS if key in check]
-            digits = 1 if check["unit"] == "µm" else 4 if check["unit"] else 2
-            value = f"{check['value']:.{digits}f} ± {check['uncertainty']:.{digits}f}"
-            yield f"{verdict}: {check['path']} = {value}; {', '.join(limits)}"
+        for check in (check for check in result.checks if check.verdict == verdict):
+            yield f"{verdict}: {result.describe(check.path)} {_against_limits(check)}"
 
 
-_LIMIT_WORDS = (("lower", "at least"), ("upper", "at most"))
+def _against_limits(check: JudgedCheck) -> str:
+    if check.value is None:
+        return "was not evaluated"
+    at = locate(check.path)
+    scale, unit = (100, "%") if at and at.row.share else (1, check.unit or "")
+    bounds = {"at least": check.lower, "at most": check.upper}
+    limits = [f"{word} {scale * limit:g}" for word, limit in bounds.items() if limit is not None]
+    margin = f" ± {_amount(scale * check.uncertainty, unit)}" if check.uncertainty else ""
+    value = f"{_amount(scale * check.value, unit)}{margin} {unit}".rstrip()
+    return f"= {value}; {', '.join(limits)}"
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{value:z.{4 if unit == 'mm' else 1}f}" if unit else f"{value:g}"
 
 
 def _notes(title: str, notes: list[str]) -> list[str]:
@@ -148,10 +157,8 @@ def _notes(title: str, notes: list[str]) -> list[str]:
 
 
 def _verdict(result: Result) -> list[str]:
-    line = f"Verdict: {result['verdict'].replace('_', ' ').upper()}"
-    if error := result.get("error"):
-        return [f"{line}: {error}"]
-    passed = sum(check["verdict"] == "pass" for check in result["checks"])
-    return [
-        f"{line} ({passed} of {len(result['checks'])} checks pass)" if result["checks"] else line
-    ]
+    line, checks = f"Verdict: {result.verdict.replace('_', ' ').upper()}", result.checks
+    if result.error:
+        return [f"{line}: {result.error}"]
+    passed = sum(check.verdict == "pass" for check in checks)
+    return [f"{line} ({passed} of {len(checks)} checks pass)" if checks else line]

@@ -10,10 +10,12 @@ import numpy as np
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import Touches, locate_touches
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Recipe, Side
+from hgear_inspect.gear.characteristics import TABLE
 from hgear_inspect.io.klingelnberg.header import TracePath, recipe_for, trace_path
 from hgear_inspect.io.klingelnberg.reader import Curve, CurveFile, read_curve_file
+from hgear_inspect.metrology.checks import enough_teeth
 from hgear_inspect.metrology.evaluation import assemble_result
-from hgear_inspect.metrology.iso1328.checks import add_classes, enough_teeth
+from hgear_inspect.metrology.iso1328.checks import add_classes
 from hgear_inspect.metrology.iso1328.deviations import default_sector_pitches, fit_mean_lines
 from hgear_inspect.metrology.iso1328.entries import put_pitch, put_runout, put_worst, rounded
 from hgear_inspect.metrology.iso1328.form import DIRECTIONS, add_traces
@@ -33,11 +35,13 @@ def evaluate_curve_file(
     """The JSON-ready result of a .mka file; without a recipe, the gear is read from its header.
 
     Ranges and slope lengths are the machine's, so that values compare with its report, unless the
-    recipe asks for an ISO class: then they are the recipe's.
+    recipe asks for an ISO class or limits a trace: then they are the recipe's.
     """
     file = read_curve_file(path)
     recipe, findings = recipe_for(file, recipe), Findings()
-    own_conventions = recipe.tolerances.iso_class is None
+    stated = recipe.tolerances
+    limits_traces = any(stated.keys_of(row.limit) for row in TABLE if row.trace)
+    own_conventions = stated.iso_class is None and not limits_traces
     for side in SIDES:
         _add_pitch(findings, file, recipe, side, own_conventions)
         for direction in DIRECTIONS:
@@ -97,7 +101,7 @@ def _add_pitch(
         return
     sector = recipe.tolerances.sector_pitches or default_sector_pitches(teeth)
     put_pitch(findings, path, table[:, 2], sector)
-    if own_conventions and recipe.tolerances.F_pk_um is None:
+    if own_conventions and not recipe.tolerances.keys_of("F_pk_um"):
         # The machine compares a sector's two ends, and not the pitches in between.
         sectors_um = np.abs(table[:, 2] - np.roll(table[:, 2], sector))
         put_worst(findings, path, "F_pk_um", sectors_um, np.arange(teeth) + 1)

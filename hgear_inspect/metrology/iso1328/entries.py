@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.gear import FloatArray
+from hgear_inspect.gear.characteristics import TABLE
 from hgear_inspect.metrology.iso1328.deviations import pitch_values
 from hgear_inspect.results.findings import Findings
 
 __all__ = ["TRACE_KEYS", "put_pitch", "put_runout", "put_traces", "put_worst", "rounded"]
 
 TRACE_KEYS = {
-    "profile": ("F_alpha_um", "f_falpha_um", "f_Halpha_um"),
-    "helix": ("F_beta_um", "f_fbeta_um", "f_Hbeta_um"),
+    trace: tuple(row.key for row in TABLE if row.trace == trace) for trace in ("profile", "helix")
 }
 """Total, form and slope deviation."""
 

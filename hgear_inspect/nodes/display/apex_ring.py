@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from hgear_inspect.nodes.display.placement import (
     cylindrical,
     surface_triangles,
 )
-from hgear_inspect.nodes.display.reading import Result, apex_band, apex_by_side_um
+from hgear_inspect.nodes.display.reading import apex_band, apex_by_side_um
 
 _HALF_HEIGHT = 0.07  # display units, for the band or the farthest point
 _LEAST_SPAN_UM = 5.0
@@ -25,7 +26,7 @@ _CIRCLE_RAD = np.linspace(0, math.tau, 181)
 _SHAPES = {"left": Marker.SPHERE_LIST, "right": Marker.POINTS}
 
 
-def magnification(recipe: Recipe, result: Result) -> float:
+def magnification(recipe: Recipe, result: Mapping[str, Any]) -> float:
     """A round factor by which the apex deviations are drawn larger than the gear."""
     band = apex_band(recipe)
     spans_um = [float(np.abs(f_P).max()) for f_P in apex_by_side_um(result).values()]
@@ -35,7 +36,7 @@ def magnification(recipe: Recipe, result: Result) -> float:
     return decade * max(step for step in (1, 1.5, 2, 3, 5, 7) if step <= largest / decade + 1e-9)
 
 
-def apex_markers(placement: Placement, recipe: Recipe, result: Result) -> list[Any]:
+def apex_markers(placement: Placement, recipe: Recipe, result: Mapping[str, Any]) -> list[Any]:
     gear = recipe.gear
     if gear.kind != "herringbone":
         return []

@@ -84,8 +84,9 @@ def _part_kind(watch: Watch) -> str:
 
 def _origin(watch: Watch) -> list[str]:
     """The marks of a result that is not about a real part on the stage."""
-    result = watch.part.result if watch.part else {}
-    marks = {_REPLAY: "replays" in result, "SIMULATED": result.get("simulated")}
+    if (part := watch.part) is None:
+        return []
+    marks = {_REPLAY: part.result.is_replay, "SIMULATED": part.result.simulated}
     return [mark for mark, applies in marks.items() if applies]
 
 
@@ -98,11 +99,11 @@ def _reason(watch: Watch) -> str:
     if not checks:
         return "The recipe sets no tolerance"
     first = checks[0]
-    if first["verdict"] == "pass":
+    if first.verdict == "pass":
         return "Every characteristic is within its tolerance"
-    others = sum(check["verdict"] == first["verdict"] for check in checks) - 1
-    if first["verdict"] == "fail":
+    others = sum(check.verdict == first.verdict for check in checks) - 1
+    if first.verdict == "fail":
         fault = "Out of tolerance"
     else:
-        fault = "Not proven" if "value" in first else "Not measured"
+        fault = "Not measured" if first.value is None else "Not proven"
     return f"{fault}: {check_name(first)}" + (f", and {others} more" if others else "")

@@ -20,7 +20,7 @@ from hgear_inspect.nodes.display.reading import (
     tolerance_used,
 )
 from hgear_inspect.nodes.display.watch import Part
-from hgear_inspect.results.findings import lookup
+from hgear_inspect.results.result import JudgedCheck
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,13 +97,13 @@ def _apex(figure: Figure, top: int, part: Part) -> None:
 def _transmission_error(figure: Figure, top: int, part: Part) -> None:
     _title(figure, top, "Transmission error, µm", "over one turn")
     axes = _axes(figure, top + 20, 175)
-    sides = {side: te for side in SIDES if (te := lookup(part.result, f"te.{side}.curve"))}
+    sides = {side: te.curve for side, te in part.result.te.items()}
     if not sides:
         _say(axes, _why_not(part, "te") if part.recipe.master else "The recipe names no master")
         return
     for side, curve in sides.items():
-        te_um = np.array(curve["te_um"])
-        axes.plot(curve["angle_deg"], te_um - te_um.mean(), color=palette.SIDE[side], linewidth=1.3)
+        te_um = np.array(curve.te_um)
+        axes.plot(curve.angle_deg, te_um - te_um.mean(), color=palette.SIDE[side], linewidth=1.3)
     axes.set_xticks(range(0, 361, 90), [f"{angle}°" for angle in range(0, 361, 90)])
     axes.set_xlim(0, 360)
 
@@ -119,18 +119,18 @@ def _checks(figure: Figure, top: int, part: Part) -> None:
     axes.axvline(1, color=palette.TEXT, linewidth=2)
     for row, check in enumerate(checks):
         y, style = top + 32 + 28 * row, {"size": _FONT, "color": palette.TEXT}
-        name = f"{_SIGNS[check['verdict']]} {check_name(check)}"
+        name = f"{_SIGNS[check.verdict]} {check_name(check)}"
         write(figure, _LEFT, y, name, width=260, **style)
         write(figure, _RIGHT, y, _against_limit(check), width=150, ha="right", **style)
         used = min(tolerance_used(check) or 0.0, 1.5)
-        axes.barh(row, used, height=0.6, color=palette.VERDICT[check["verdict"]])
+        axes.barh(row, used, height=0.6, color=palette.VERDICT[check.verdict])
 
 
-def _against_limit(check: dict[str, Any]) -> str:
-    if "value" not in check:
+def _against_limit(check: JudgedCheck) -> str:
+    value, unit = check.value, check.unit or ""
+    if value is None:
         return "not measured"
-    value, unit = check["value"], check.get("unit", "")
-    limits = [check[end] for end in ("upper", "lower") if end in check]
+    limits = [limit for limit in (check.upper, check.lower) if limit is not None]
     nearest = min(limits, key=lambda limit: abs(limit - value))
     decimals = {"µm": 1, "mm": 3}.get(unit, 2)
     return f"{value:.{decimals}f} / {nearest:g} {unit}"
@@ -139,7 +139,7 @@ def _against_limit(check: dict[str, Any]) -> str:
 def _why_not(part: Part, block: str) -> str:
     if not part.result:
         return "Follows with the verdict"
-    reasons = part.result.get("not_evaluated", {})
+    reasons = part.result.not_evaluated
     reason = next((why for path, why in reasons.items() if path.split(".")[0] == block), "")
     return f"Not evaluated: {reason}" if reason else "Not evaluated"
 

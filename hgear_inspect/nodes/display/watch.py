@@ -15,7 +15,8 @@ from typing import Any
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Recipe, parse_recipe
 from hgear_inspect.nodes.display.placement import Placement
-from hgear_inspect.nodes.display.reading import Result, worst_tooth
+from hgear_inspect.nodes.display.reading import worst_tooth
+from hgear_inspect.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +24,12 @@ class Part:
     """Equal only to itself: a new one is made when the recipe or the result changes."""
 
     recipe: Recipe
-    result: Result = field(default_factory=dict)
+    result: Result = field(default_factory=lambda: Result({}))
     """Empty until the inspection has ended."""
     worst_tooth: tuple[int, str] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "result", Result(self.result))  # Callers may give the plain JSON.
 
     @property
     def placement(self) -> Placement:
@@ -81,5 +85,5 @@ def _read_part(recipe_yaml: str, result_json: str) -> Part | None:
         recipe = parse_recipe(recipe_yaml)
     except InputError:
         return None  # The inspection ends for the same reason, and the banner gives it.
-    result = json.loads(result_json or "{}")
+    result = Result(json.loads(result_json or "{}"))
     return Part(recipe, result, worst_tooth(result))

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
+from hgear_inspect.results.result import Result
+
 
 class State(IntEnum):
     OFFLINE = 0
@@ -111,16 +113,17 @@ class Handshake:
 
     def finish(self, request: Request, result: Mapping[str, Any], record_id: int) -> None:
         """Take the cell's result. A request that is no longer open keeps its verdict."""
-        request.run_id, request.record_id = result["run_id"], record_id
-        verdict = Verdict[result["verdict"].upper()]
-        unreal = result.get("simulated") or "replays" in result
+        result = Result(result)
+        request.run_id, request.record_id = result.run_id or "", record_id
+        verdict = Verdict[result.verdict.upper()]
+        unreal = result.simulated or result.is_replay
         if unreal and verdict != Verdict.INCONCLUSIVE and not self._allow_simulated:
             request.settle(
                 Verdict.INCONCLUSIVE,
                 "the cell is simulated or replays a recording, and the server was started "
                 "without --allow-simulated",
             )
-        request.settle(verdict, result.get("error") or _checks_not_passed(result))
+        request.settle(verdict, result.error or _checks_not_passed(result))
 
     def decision(self) -> tuple[int, int, int]:
         """Passed, failed and undecided: the request's number in at most one of them, else 0."""
@@ -148,7 +151,7 @@ class Handshake:
         return ""
 
 
-def _checks_not_passed(result: Mapping[str, Any]) -> str:
-    verdict = result["verdict"]
-    paths = [check["path"] for check in result.get("checks", []) if check["verdict"] == verdict]
-    return "" if verdict == "pass" else ", ".join(paths)
+def _checks_not_passed(result: Result) -> str:
+    """Paths and not labels: they are ASCII, and a PLC's program may look for them."""
+    paths = [check.path for check in result.checks if check.verdict == result.verdict]
+    return "" if result.verdict == "pass" else ", ".join(paths)

@@ -1,0 +1,115 @@
+"""Every characteristic, in the order in which it is judged and listed."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from hgear_inspect.gear.characteristics.row import IsoCharacteristic, Row
+
+__all__ = ["TABLE"]
+
+
+def _apex(name: str, label: str, *, signed: bool = False, tooth: str = "") -> Row:
+    """The one with a `tooth` is a list, which stands for a single value only in a check."""
+    return Row(
+        f"apex.<side>.<method>.{name}_um",
+        label,
+        name,
+        signed=signed,
+        uncertainty=f"uncertainty_um.{name}",
+        tooth=tooth,
+        limit=f"{name}_um",
+        needs="herringbone",
+        listed="judged" if tooth else "always",
+    )
+
+
+def _flank(
+    key: str,
+    label: str,
+    symbol: str,
+    iso: IsoCharacteristic | None = None,
+    *,
+    signed: bool = False,
+    by_tooth: str = "",
+) -> Row:
+    return Row(
+        f"iso1328.<helix>.<side>.{key}",
+        label,
+        symbol,
+        signed=signed,
+        uncertainty="uncertainty_um.{key}",
+        tooth="worst_tooth.{key}",
+        by_tooth=by_tooth or f"{iso}.{key}",
+        limit=key,
+        iso=iso,
+        listed="always" if iso else "report",
+    )
+
+
+_shape = partial(Row, listed="report")
+_size = partial(Row, unit="mm", min_max=True, listed="report")
+_thickness = partial(_size, uncertainty="normal_uncertainty_mm", limit="normal_thickness_mm")
+_span = partial(_size, uncertainty="span_uncertainty_mm", limit="span_mm", needs="span_teeth")
+_te = partial(Row, uncertainty="uncertainty_um.{key}", iso="single_flank", needs="master")
+_count = partial(Row, unit="", listed="judged")
+_quality = partial(_count, of_measurement=True)
+_agreement = partial(Row, of_measurement=True, signed=True, listed="judged")
+
+# fmt: off
+TABLE: tuple[Row, ...] = (
+    _apex("f_P", "Apex", signed=True, tooth="worst_tooth"),
+    _apex("f_Pu", "Adjacent apex"),
+    _apex("F_P", "Apex range"),
+    _apex("F_PS", "Mean apex", signed=True),
+    Row("symmetry.value_um", "Symmetry zone", uncertainty="uncertainty_um", tooth="worst_tooth"),
+    Row("symmetry.<side>.value_um", "Symmetry zone", uncertainty="uncertainty_um",
+        tooth="worst_tooth", limit="symmetry_um", needs="herringbone"),
+
+    _flank("f_p_um", "Single pitch", "f_p", "pitch", by_tooth="pitch.f_pi_um"),
+    _flank("f_u_um", "Adjacent pitch", "f_u", by_tooth="pitch.f_ui_um"),
+    _flank("F_pk_um", "Sector pitch", "F_pk", by_tooth="pitch.F_pki_um"),
+    _flank("F_p_um", "Cumulative pitch", "F_p", "pitch", by_tooth="pitch.F_pi_um"),
+    _flank("F_alpha_um", "Total profile", "F_α", "profile"),
+    _flank("f_falpha_um", "Profile form", "f_fα", "profile"),
+    _flank("f_Halpha_um", "Profile slope", "f_Hα", "profile", signed=True),
+    _flank("F_beta_um", "Total helix", "F_β", "helix"),
+    _flank("f_fbeta_um", "Helix form", "f_fβ", "helix"),
+    _flank("f_Hbeta_um", "Helix slope", "f_Hβ", "helix", signed=True),
+    _shape("iso1328.<helix>.<side>.profile_crowning_um", "Mean profile crowning", "C_α"),
+    _shape("iso1328.<helix>.<side>.tip_relief_um", "Mean tip relief", "C_αa"),
+    _shape("iso1328.<helix>.<side>.helix_crowning_um", "Mean helix crowning", "C_β"),
+    _shape("iso1328.<helix>.<side>.twist_um", "Mean twist", "S_α", signed=True),
+    _count("iso1328.<helix>.<side>.profile.teeth", "Teeth with a profile trace"),
+    _count("iso1328.<helix>.<side>.helix.teeth", "Teeth with a helix trace"),
+    Row("runout.<helix>.F_r_um", "Runout", "F_r", uncertainty="uncertainty_um",
+        limit="F_r_um", iso="runout"),
+    Row("thickness.<helix>.normal_mm", "Mean tooth thickness", "s_n", unit="mm",
+        uncertainty="normal_uncertainty_mm", listed="judged"),
+    _thickness("thickness.<helix>.normal_min_mm", "Least tooth thickness", "s_n"),
+    _thickness("thickness.<helix>.normal_max_mm", "Greatest tooth thickness", "s_n"),
+    _span("thickness.<helix>.span_min_mm", "Least span", "W_k"),
+    _span("thickness.<helix>.span_max_mm", "Greatest span", "W_k"),
+
+    Row("asymmetric_pitch.<side>.value_um", "Asymmetric pitch", uncertainty="uncertainty_um",
+        limit="asymmetric_pitch_um", needs="herringbone"),
+    _te("te.<side>.f_is_um", "Tooth-to-tooth transmission", "f_is", limit="f_is_um"),
+    _te("te.<side>.F_is_um", "Total transmission", "F_is", limit="F_is_um"),
+    _count("iso_class.reached", "ISO 1328-1 class"),
+
+    _quality("coverage.<helix>.<side>.least", "Scan coverage", share=True,
+             at_least="scan.min_coverage"),
+    _quality("coverage.<helix>.<side>.disputed", "Teeth with a patch that cannot be measured",
+             at_most=0),
+    # The comparison of probe and scan sets these limits itself, from their uncertainties.
+    _quality("touches.missing", "Missing touches"),
+    _agreement("probe_minus_scan.<side>.F_PS_um", "Probe less scan: mean apex", "ΔF_PS"),
+    _agreement("probe_minus_scan.<helix>.<side>.f_Halpha_um", "Probe less scan: profile slope",
+               "Δf_Hα"),
+    _agreement("probe_minus_scan.<helix>.<side>.f_Hbeta_um", "Probe less scan: helix slope",
+               "Δf_Hβ"),
+    _agreement("probe_minus_scan.<helix>.<side>.pitch_um", "Probe less scan: worst tooth's place"),
+    _agreement("probe_minus_scan.<helix>.<side>.pitch_wave_um", "Probe less scan: long pitch waves",
+               signed=False),
+)
+# fmt: on

@@ -1,0 +1,151 @@
+"""What a recipe asks of a result: the checks of every row in the table of characteristics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby, pairwise, product
+from operator import attrgetter
+from typing import Any
+
+from hgear_inspect.gear import SIDES, Recipe
+from hgear_inspect.gear.characteristics import TABLE, Located, Row
+from hgear_inspect.gear.tolerances import Limits
+from hgear_inspect.results.findings import Check, guarded_check, lookup
+from hgear_inspect.results.verdict import judge
+
+__all__ = [
+    "enough_teeth",
+    "is_partial",
+    "places",
+    "rows_under",
+    "scan_checks",
+    "tolerance_checks",
+    "too_few_traces",
+]
+
+
+def tolerance_checks(
+    values: dict[str, Any], recipe: Recipe, rows: Sequence[Row] = TABLE
+) -> list[Check]:
+    """A check for each limit on every helix and side, measured or not. `values` is the root."""
+    # The full helix is the apex's definition; touches do not trace it.
+    method = "full_helix" if lookup(values, "scan") is not None else "four_section"
+    first_of_class = next((index for index, row in enumerate(rows) if row.iso), len(rows))
+    return [
+        *_stated_checks(values, recipe, rows[:first_of_class], method),
+        *_class_checks(values, recipe, rows),
+        *_stated_checks(values, recipe, rows[first_of_class:], method),
+    ]
+
+
+def scan_checks(values: dict[str, Any], recipe: Recipe) -> list[Check]:
+    """Checks of the scan itself: falling short is no fault of the part."""
+
+    def bound(given: float | str | None) -> float | None:
+        return attrgetter(given)(recipe) if isinstance(given, str) else given
+
+    return [
+        _check(values, at, bound(row.at_most), bound(row.at_least))
+        for row in TABLE
+        if row.of_scan
+        for at in places([row], recipe)
+    ]
+
+
+def rows_under(*roots: str) -> list[Row]:
+    return [row for row in TABLE if row.root in roots]
+
+
+def places(rows: Iterable[Row], recipe: Recipe, method: str = "full_helix") -> list[Located]:
+    """Flank by flank; what belongs to a whole helix follows its two sides."""
+    helices, sides = (*recipe.gear.helices, ""), (*SIDES, "")
+    return [
+        Located(row, helix, side, method * ("<method>" in row.path))
+        for helix, side, row in product(helices, sides, rows)
+        if (row.by_helix, row.by_side) == (bool(helix), bool(side))
+    ]
+
+
+def enough_teeth(numbers: Sequence[int], recipe: Recipe) -> bool:
+    """Whether traces of these teeth, in rising order, may stand for the gear."""
+    teeth = recipe.gear.teeth
+    wanted = min(recipe.tolerances.iso_traced_teeth or teeth, teeth)
+    if len(numbers) < wanted:
+        return False
+    steps = (later - earlier for earlier, later in pairwise([*numbers, numbers[0] + teeth]))
+    return max(steps) <= math.ceil(1.25 * teeth / wanted)
+
+
+def too_few_traces(values: dict[str, Any], recipe: Recipe, judged: Iterable[Located]) -> list[str]:
+    """Where a worst value stands for fewer teeth than the recipe accepts."""
+    measured = (at for at in judged if at.row.trace and lookup(values, at.path) is not None)
+    paths = dict.fromkeys(at.beside(f"{at.row.trace}.teeth") for at in measured)
+    return [path for path in paths if not enough_teeth(lookup(values, path) or [], recipe)]
+
+
+def is_partial(values: dict[str, Any], at: Located) -> bool:
+    return bool(at.row.trace and lookup(values, at.beside(f"{at.row.trace}.partial")))
+
+
+def _stated_checks(
+    values: dict[str, Any], recipe: Recipe, rows: Sequence[Row], method: str
+) -> Iterator[Check]:
+    for by_helix, run in groupby(rows, attrgetter("by_helix")):
+        for together in [list(run)] if by_helix else [[row] for row in run]:
+            limited = []
+            for at in places(together, recipe, method):
+                for limit in recipe.tolerances.limits_of(at.row.limit, at.side):
+                    limited.append(at)
+                    if isinstance(limit, Limits):
+                        yield _check(values, at, limit.max, limit.min)
+                    else:
+                        yield _check(values, at, limit, -limit if at.row.signed else None)
+            yield from _trace_count_checks(values, recipe, limited)
+
+
+def _class_checks(values: dict[str, Any], recipe: Recipe, rows: Sequence[Row]) -> Iterator[Check]:
+    # Late, because that package imports this module.
+    from hgear_inspect.metrology.iso1328.classes import class_tolerances_um, out_of_range
+
+    gear, stated = recipe.gear, recipe.tolerances
+    if stated.iso_class is None or not any(row.iso for row in rows):
+        return
+    if out_of_range(gear) is not None and not stated.iso_extrapolate:
+        yield Check("iso_class.reached", None, stated.iso_class, unit="")
+        return
+    limits = class_tolerances_um(gear, stated.iso_class)
+    judged = places([row for row in rows if row.iso in stated.iso_characteristics], recipe)
+    rolled = [at for at in judged if at.row.iso == "single_flank"]
+    for at in (at for at in judged if at not in rolled):
+        limit = limits[at.row.key]
+        yield _check(values, at, limit, -limit if at.row.signed else None)
+    yield from _trace_count_checks(values, recipe, judged)
+    # The class sets f_is about its design value, and F_is follows from it.
+    lowest, highest = (stated.f_is_design_um + sign * limits["f_is_um"] for sign in (-1, 1))
+    bounds = {
+        "f_is_um": (highest, lowest if lowest > 0 else None),
+        "F_is_um": (limits["F_p_um"] + highest, None),
+    }
+    for at in rolled:
+        yield _check(values, at, *bounds[at.row.key])
+
+
+def _trace_count_checks(
+    values: dict[str, Any], recipe: Recipe, judged: Iterable[Located]
+) -> Iterator[Check]:
+    wanted = recipe.tolerances.iso_traced_teeth or recipe.gear.teeth
+    for path in too_few_traces(values, recipe, judged):
+        yield Check(path, None, None, wanted, unit="")
+
+
+def _check(values: dict[str, Any], at: Located, upper: float | None, lower: float | None) -> Check:
+    row = at.row
+    if not row.uncertainty:
+        return Check(at.path, lookup(values, at.path), upper, lower, unit=row.unit)
+    check = guarded_check(values, at.path, at.beside(row.uncertainty), upper, lower, row.unit)
+    # Part of a trace can prove too much total or form deviation, and nothing else.
+    if is_partial(values, at) and (row.signed or judge(check) != "fail"):
+        return replace(check, value=None)
+    return check

@@ -1,0 +1,239 @@
+"""The typed blocks of a result that hold the gear's values. Lists start at tooth 1."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from hgear_inspect.gear import Helix, Side
+from hgear_inspect.results.view import View
+
+
+class BudgetTerm(View):
+    source: str
+    standard_um: float
+    sensitivity: float
+
+
+class Budget(View):
+    terms: list[BudgetTerm]
+    combined_um: float
+    coverage_factor: float
+    expanded_um: float
+
+
+class Apex(View):
+    """Where a flank's two helices meet: above the centre plane, toward the left-hand helix."""
+
+    f_P_um: list[float]
+    f_Pu_um: float
+    F_P_um: float
+    F_PS_um: float
+    worst_tooth: int
+    uncertainty_um: dict[str, float]
+    f_P_budget: Budget | None
+
+
+class ApexMethods(View):
+    four_section: Apex | None
+    full_helix: Apex | None
+
+
+class SymmetrySide(View):
+    value_um: float
+    uncertainty_um: float
+    worst_tooth: int
+    teeth: list[int]
+    by_tooth_um: list[float]
+    xi_deg: list[float]
+
+
+class Symmetry(View):
+    """The zone about the centre plane: of each side and, if both were measured, of the worse."""
+
+    left: SymmetrySide | None
+    right: SymmetrySide | None
+    value_um: float | None
+    uncertainty_um: float | None
+    worst_side: Side | None
+    worst_tooth: int | None
+    budget: Budget | None
+
+    @property
+    def sides(self) -> dict[Side, SymmetrySide]:
+        both: dict[Side, SymmetrySide | None] = {"left": self.left, "right": self.right}
+        return {side: found for side, found in both.items() if found}
+
+
+class Pitch(View):
+    sector_pitches: int
+    f_pi_um: list[float]
+    f_ui_um: list[float]
+    F_pi_um: list[float]
+    F_pki_um: list[float]
+    diameter_mm: float | None
+    z_mm: float | None
+
+
+class Curves(View):
+    """The traces of a few teeth, and the envelope of all."""
+
+    position_mm: list[float]
+    teeth: list[int]
+    deviation_um: list[list[float]]
+    lowest_um: list[float]
+    highest_um: list[float]
+
+
+class Traced(View):
+    """Profile or helix: a value for each of `teeth`."""
+
+    teeth: list[int]
+    traces: Curves
+    range_mm: list[float]
+    slope_length_mm: float
+    z_mm: float | None
+    roll_mm: float | None
+    band_mm: list[float]
+    cutoff_mm: list[float]
+
+
+class Profile(Traced):
+    F_alpha_um: list[float]
+    f_falpha_um: list[float]
+    f_Halpha_um: list[float]
+    profile_crowning_um: list[float]
+    tip_relief_um: list[float]
+    twist_um: list[float]
+
+
+class Lead(Traced):
+    F_beta_um: list[float]
+    f_fbeta_um: list[float]
+    f_Hbeta_um: list[float]
+    helix_crowning_um: list[float]
+
+
+class Flank(View):
+    """ISO 1328-1 deviations of one helix and side: the worst tooth's; of shapes, the mean."""
+
+    f_p_um: float | None
+    f_u_um: float | None
+    F_pk_um: float | None
+    F_p_um: float | None
+    F_alpha_um: float | None
+    f_falpha_um: float | None
+    f_Halpha_um: float | None
+    F_beta_um: float | None
+    f_fbeta_um: float | None
+    f_Hbeta_um: float | None
+    profile_crowning_um: float | None
+    tip_relief_um: float | None
+    helix_crowning_um: float | None
+    twist_um: float | None
+    uncertainty_um: dict[str, float]
+    worst_tooth: dict[str, int]
+    classes: dict[str, int]
+    pitch: Pitch | None
+    profile: Profile | None
+    helix: Lead | None
+
+
+class Runout(View):
+    F_r_um: float
+    eccentricity_um: float
+    by_gap_um: list[float]
+    uncertainty_um: float | None
+    classes: dict[str, int]
+
+
+class Thickness(View):
+    normal_mm: float
+    normal_min_mm: float
+    normal_max_mm: float
+    normal_nominal_mm: float
+    normal_uncertainty_mm: float
+    normal_by_tooth_mm: list[float]
+    span_teeth: int
+    span_mm: float
+    span_min_mm: float
+    span_max_mm: float
+    span_nominal_mm: float
+    span_uncertainty_mm: float
+    span_by_tooth_mm: list[float]
+
+
+class AsymmetricPitch(View):
+    value_um: float
+    single_um: float
+    uncertainty_um: float
+    by_tooth_um: list[float]
+
+
+class IsoClass(View):
+    required: int | None
+    tolerances_um: dict[str, float]
+    reached: int | None
+    of: list[str]
+
+
+class TeCurve(View):
+    angle_deg: list[float]
+    te_um: list[float]
+    axial_um: list[float]
+
+
+class Order(View):
+    order: int
+    amplitude_um: float
+
+
+class Orders(View):
+    order: list[int]
+    amplitude_um: list[float]
+    mesh: list[Order]
+    ghost: list[Order]
+
+
+class Rolled(View):
+    f_is_um: float
+    F_is_um: float
+    f_is_at_deg: float
+    curve: TeCurve
+    orders: Orders
+    shuttle_um: float | None
+    axial_position_um: float | None
+
+
+class ContactPattern(View):
+    roll_mm: list[float]
+    z_mm: list[float]
+    gap_um: list[list[float]]
+    marking_um: float
+    area_percent: float
+
+
+class PairCurves(View):
+    start_deg: float
+    step_deg: float
+    pitch_deg: float
+    te_um: list[list[float]]
+
+
+class TransmissionError(Rolled):
+    """Against the master. A herringbone has both mountings, and repeats the one that is named."""
+
+    uncertainty_um: dict[str, float]
+    mounting: Literal["held", "floating"] | None
+    held: Rolled | None
+    floating: Rolled | None
+    contact_pattern: dict[Helix, ContactPattern]
+    pair_curves: dict[Helix, PairCurves]
+    centre_distance_mm: float
+    transverse_contact_ratio: float
+    overlap_ratio: float
+
+
+class Shim(View):
+    part_offset_um: float
+    toward: Helix
+    advice: str

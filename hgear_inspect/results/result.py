@@ -1,0 +1,155 @@
+"""The typed result of an inspection."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from hgear_inspect.gear import Helix, Side
+from hgear_inspect.gear.characteristics import Located, locate
+from hgear_inspect.results import blocks
+from hgear_inspect.results.findings import lookup
+from hgear_inspect.results.verdict import Verdict
+from hgear_inspect.results.view import View
+
+__all__ = ["JudgedCheck", "Measured", "Result"]
+
+
+class JudgedCheck(View):
+    """One limit on one characteristic. It has no value if that was not evaluated."""
+
+    path: str
+    value: float | None
+    lower: float | None
+    upper: float | None
+    uncertainty: float | None
+    unit: str | None
+    verdict: Verdict
+
+
+class Scan(View):
+    points_read: int
+    points_on_flanks: int
+    points_rejected: int
+    noise_um: float
+    effective_noise_um: float | None
+    rotation_deg: float
+
+
+class Coverage(View):
+    by_tooth: list[float]
+    least: float
+    unseen_teeth: list[int]
+    disputed: int | None
+
+
+class Touched(View):
+    count: int
+    off_flank: int
+    not_finite: int | None
+    missing: int | None
+    stylus_diameter_mm: float
+    rotation_deg: float
+    position_budget: blocks.Budget | None
+
+
+class AppliedQualification(View):
+    id: str
+    measured_at: str
+    valid_until: str
+    checked_at: str | None
+    fit_class: int | None
+
+
+class DrawnGear(View):
+    kind: Literal["spur", "helical", "herringbone"]
+    teeth: int
+    normal_module_mm: float
+    normal_pressure_angle_deg: float
+    helix_angle_deg: float | None
+    hand: str | None
+    profile_shift: float | None
+    face_width_mm: float
+
+
+class DrawnMaster(View):
+    teeth: int
+
+
+class StoredRecipe(View):
+    """The recipe that the part was judged by, with its defaults filled in."""
+
+    name: str | None
+    gear: DrawnGear | None
+    master: DrawnMaster | None
+
+
+class Measured(View):
+    """What one instrument found. What the data cannot support is left out."""
+
+    scan: Scan | None
+    coverage: dict[Helix, dict[Side, Coverage]]
+    touches: Touched | None
+    apex: dict[Side, blocks.ApexMethods]
+    symmetry: blocks.Symmetry | None
+    iso1328: dict[Helix, dict[Side, blocks.Flank]]
+    runout: dict[Helix, blocks.Runout]
+    thickness: dict[Helix, blocks.Thickness]
+    asymmetric_pitch: dict[Side, blocks.AsymmetricPitch]
+    iso_class: blocks.IsoClass | None
+    te: dict[Side, blocks.TransmissionError]
+    shim: dict[Side, blocks.Shim]
+
+
+class Result(Measured):
+    """An inspection of one gear. With both a scan and touches, the touches are under `probe`."""
+
+    schema: str
+    verdict: Verdict
+    error: str | None
+    part_id: str | None
+    evaluated_at: str | None
+    measured_at: str | None
+    software_version: str | None
+    recipe: StoredRecipe | None
+    checks: list[JudgedCheck]
+    not_evaluated: dict[str, str]
+    warnings: list[str]
+    probe: Measured | None
+    calibration: dict[str, Any]
+    datum: dict[str, Any]
+    qualification: AppliedQualification | None
+    uncertainty_basis: str | None
+    run_id: str | None
+    simulated: bool | None
+    replays: Any | None
+    reevaluates: Any | None
+
+    @property
+    def gear(self) -> DrawnGear | None:
+        return self.recipe.gear if self.recipe else None
+
+    @property
+    def is_replay(self) -> bool:
+        return "replays" in self
+
+    def value_at(self, at: Located) -> float | None:
+        """Of a list, one value a tooth, the largest in size."""
+        value = lookup(self, at.path)
+        return max(value, key=abs, default=None) if isinstance(value, list) else value
+
+    def uncertainty_at(self, at: Located) -> float | None:
+        return lookup(self, at.beside(at.row.uncertainty)) if at.row.uncertainty else None
+
+    def tooth_at(self, at: Located) -> int | None:
+        return lookup(self, at.beside(at.row.tooth)) if at.row.tooth else None
+
+    def class_at(self, at: Located) -> int | None:
+        return lookup(self, at.beside("classes.{key}"))
+
+    def describe(self, path: str) -> str:
+        """Such as 'Profile slope f_Hα, upper left, tooth 4'. An unknown path stands as it is."""
+        at = locate(path)
+        return path if at is None else at.describe(self.tooth_at(at))
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.part_id!r}: {self.get('verdict')}>"
