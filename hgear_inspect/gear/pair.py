@@ -36,9 +36,7 @@ class GearPair:
         target += 2 * shift * math.tan(gear.normal_pressure_angle_rad)
         if target <= 0:
             raise InputError("the gears cannot mesh: the sum of their profile_shift is too low")
-        angle = (3 * target) ** (1 / 3)
-        for _ in range(20):  # Newton's method, from above
-            angle -= (involute(angle) - target) / math.tan(angle) ** 2
+        angle = _inverse_involute(target)
         return cls(gear, mate, (gear.base_radius_mm + mate.base_radius_mm) / math.cos(angle))
 
     def swapped(self) -> GearPair:
@@ -75,3 +73,16 @@ class GearPair:
         """
         width = min(self.gear.face_width_mm, self.mate.face_width_mm)
         return width * math.tan(self.gear.base_helix_angle_rad) / self.gear.base_pitch_mm
+
+
+def _inverse_involute(value: float) -> float:
+    """By Newton's method, as loading a recipe must not wait for SciPy's import.
+
+    Both first guesses lie above the root of a convex function, so no step overshoots.
+    """
+    angle = min((3 * value) ** (1 / 3), math.atan(value + math.pi / 2))
+    for _ in range(20):
+        angle -= (involute(angle) - value) / math.tan(angle) ** 2
+    if not math.isclose(involute(angle), value, rel_tol=1e-9, abs_tol=1e-15):
+        raise InputError("the gears cannot mesh: no centre distance suits their profile_shift")
+    return angle

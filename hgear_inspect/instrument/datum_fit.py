@@ -53,6 +53,8 @@ class _Fit:
     misfit_mm: float
     points: int
     outlier_share: float
+    unsettled_mm: float
+    """How far the last choice of outliers moved the surfaces, if that choice still changes."""
 
 
 def fit_datum(
@@ -67,7 +69,7 @@ def fit_datum(
     The axis is that of coaxial least-squares cylinders, each with its own diameter. The centre
     plane crosses it at right angles, midway between the points where it meets the end faces'
     least-squares planes. Points on other surfaces are ignored. Raises `InputError` for a datum
-    that is missing, badly formed, too uncertain or too far from its nominal place.
+    that is missing, badly formed, too uncertain, too far from its nominal place or not settled.
     """
     settings, scale = recipe.datum, thermal_scale(recipe, temperature_c)
     surfaces = _surfaces(recipe, stylus_diameter_mm / scale)
@@ -99,6 +101,10 @@ def fit_datum(
             f"datum: the part is clamped {off_mm:.3f} mm out of place, more than "
             f"datum.max_clamping_mm ({settings.max_clamping_mm:g}): seat it again"
         )
+    _require_settled(
+        [moved_mm, *(fit.unsettled_mm for fit in (journals, faces) if fit)],
+        max(fit.uncertainty_um for fit in (axis, plane) if fit) / 1e3,
+    )
     return Datum(
         origin_mm=as_vector(placement[:3, 3] * scale),
         axis=as_vector(placement[:3, 2]),
@@ -194,13 +200,14 @@ def _solve(found: dict[_Surface, FloatArray], designs: list[FloatArray]) -> _Fit
     owner = np.repeat(np.arange(len(found)), [len(on) for on in found.values()])
     scanned = [index for index, on in enumerate(found.values()) if len(on) >= _SCAN_POINTS]
     kept = np.ones(len(offset), dtype=bool)
+    residual = offset
     for _ in range(_STEPS):
-        used, before = design[kept], kept.copy()
+        used, before, earlier = design[kept], kept.copy(), residual
         values = np.linalg.lstsq(used.T @ used, used.T @ offset[kept], rcond=1e-13)[0]
         residual = offset - design @ values
         for index in scanned:
             kept[owner == index] = inliers(residual[owner == index])
-        if np.array_equal(kept, before):
+        if settled := np.array_equal(kept, before):
             break
     patch = np.concatenate([_patches(surface, on) for surface, on in found.items()])
     spread = scatter(residual[kept], (patch * len(found) + owner)[kept], design.shape[1])
@@ -211,6 +218,7 @@ def _solve(found: dict[_Surface, FloatArray], designs: list[FloatArray]) -> _Fit
         misfit_mm=spread.misfit_mm,
         points=int(kept.sum()),
         outlier_share=max(float(np.mean(~kept[owner == index])) for index in range(len(found))),
+        unsettled_mm=0.0 if settled else math.sqrt(np.mean((residual - earlier) ** 2)),
     )
 
 
@@ -257,6 +265,17 @@ def _judge(fit: _Fit, surfaces: str, uncertainty_mm: float, recipe: Recipe) -> S
         residual_um=round(fit.residual_mm * 1e3, 4),
         uncertainty_um=round(uncertainty_mm * 1e3, 4),
     )
+
+
+def _require_settled(last_moves_mm: list[float], uncertainty_mm: float) -> None:
+    """A point at the outlier gate may go in and out for ever: within the uncertainty, let it."""
+    moved_mm = float(np.max(last_moves_mm))
+    if not moved_mm <= max(uncertainty_mm, _SETTLED_MM):
+        raise InputError(
+            f"datum: the fit does not settle, and still moves by {moved_mm * 1e3:.1f} µm after "
+            f"{_STEPS} steps: keep the recipe's ranges clear of steps, grooves and chamfers, and "
+            "the touches clear of the ranges' ends"
+        )
 
 
 def _largest_move_mm(placement: FloatArray, surfaces: list[_Surface]) -> float:

@@ -1,5 +1,6 @@
 """Datum surfaces made from their definition, and placed with SciPy's rotations."""
 
+import itertools
 import json
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from hgear_inspect.cli.main import main
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import parse_recipe
+from hgear_inspect.instrument import datum_fit
 from hgear_inspect.instrument.datum import Datum, with_uncertainty
 from hgear_inspect.instrument.datum_fit import fit_datum
 from support.clouds import TrueGear, make_recipe
@@ -150,6 +152,23 @@ def with_step():
 )
 def test_a_bad_datum_is_refused_with_its_cause(points, cause):
     with pytest.raises(InputError, match=cause):
+        fit_datum(points, RECIPE)
+
+
+def test_a_datum_that_has_not_settled_is_refused(monkeypatch):
+    monkeypatch.setattr(datum_fit, "_STEPS", 1)
+    with pytest.raises(InputError, match="does not settle"):
+        fit_datum(clamp(touches()), RECIPE)
+
+
+def test_outliers_that_never_settle_are_refused(monkeypatch):
+    points, calls = scanned(reflections=0), itertools.count()
+
+    def highest_then_lowest(residual_mm):
+        return np.argsort(np.argsort(residual_mm * (-1) ** (next(calls) // 2))) > 300
+
+    monkeypatch.setattr(datum_fit, "inliers", highest_then_lowest)
+    with pytest.raises(InputError, match="does not settle"):
         fit_datum(points, RECIPE)
 
 

@@ -53,3 +53,15 @@ def test_tf_transformations_gives_the_same_as_transforms3d(monkeypatch):
     with_ros = convert()
     monkeypatch.setattr(frames, "_tf_transformations", lambda: None)
     assert convert() == pytest.approx(with_ros)
+
+
+@given(angles_deg, st.floats(-720, 720))
+def test_a_pose_moves_in_its_own_frame_and_the_table_turns_counter_clockwise(rpy_deg, angle_deg):
+    turn = Rotation.from_euler("z", angle_deg, degrees=True)
+    pose = frames.Pose(position_mm=(1, 2, 3), rpy_deg=rpy_deg)
+    moved = pose.moved(frames.Pose(rpy_deg=(0, 0, angle_deg))).matrix()
+    in_cell = frames.turn_about_z([4, 5, 6], angle_deg)
+    assert in_cell == pytest.approx(turn.apply([4, 5, 6]), abs=1e-9)
+    assert frames.cell_to_table(in_cell, angle_deg) == pytest.approx([4, 5, 6])
+    expected = frames.transform_points(pose.matrix(), in_cell)
+    assert frames.transform_points(moved, [4, 5, 6]) == pytest.approx(expected, abs=1e-9)

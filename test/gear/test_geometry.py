@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Gear, GearPair
+from hgear_inspect.gear.meshing import backlash_mm
 from support.clouds import PINION, SPUR, TrueGear, gears
 
 # ISO/TR 6336-30, example 1.
@@ -73,3 +74,10 @@ def test_flanks_are_unwound_strings_and_normals_are_perpendicular(drawn, side, s
         )
         assert normal @ (ahead - behind) / 2e-5 == pytest.approx(0, abs=1e-6)
     assert normal @ (truth.flank(helix, side, 2, roll, z, extra_um + 1)[0] - point) > 0
+
+
+@given(st.floats(-0.4, 1.0), st.sampled_from([14.5, 20, 30]))
+def test_shifted_gears_stand_where_their_teeth_have_no_backlash(shift, pressure_angle_deg):
+    keys = EXAMPLE | {"profile_shift": shift, "normal_pressure_angle_deg": pressure_angle_deg}
+    pair = GearPair.of(Gear(teeth=80, hand="left", **keys), Gear(teeth=103, hand="right", **keys))
+    assert backlash_mm(pair) == pytest.approx(0, abs=1e-9)

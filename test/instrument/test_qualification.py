@@ -4,6 +4,7 @@ import json
 import math
 import shutil
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hgear_inspect.errors import InputError
+from hgear_inspect.instrument.reference import optics_fit, stage_fit
 from hgear_inspect.instrument.reference.clampings import plan_turns, require_separable
 from hgear_inspect.io.calibration import load_calibration, save_calibration
 from hgear_inspect.io.qualifications import (
@@ -53,6 +55,10 @@ def changed(recording, folder, **keys):
     stated = {key: value for key, value in index.items() if value is not None}
     (folder / "recording.yaml").write_text(yaml.safe_dump(stated))
     return folder
+
+
+def give_up(intermediate_result):
+    raise StopIteration
 
 
 def refusal(words, **replaced):
@@ -186,6 +192,19 @@ def test_scans_and_touches_that_do_not_belong_together_are_refused(cell, tmp_pat
     words = cell.qualify_words(cell.references, touches)
     assert "check the stylus diameter" in refusal(words, stylus_diameter_mm=0.8)
     assert cell.qualification.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "hurried"),
+    [
+        (stage_fit, "_MOST_ROUNDS", 2),
+        (optics_fit, "minimize", partial(optics_fit.minimize, callback=give_up)),
+    ],
+    ids=["stage", "optics"],
+)
+def test_a_fit_that_does_not_settle_is_refused(cell, monkeypatch, module, name, hurried):
+    monkeypatch.setattr(module, name, hurried)
+    assert "not settle" in refusal(cell.qualify_words(cell.references, cell.folder / "touches.csv"))
 
 
 def test_evenly_spaced_clampings_are_refused_with_what_to_add():

@@ -209,6 +209,13 @@ def _close_in(
         else:
             a, at_a = b, at_b
         b, at_b = t, gap
+    # A step in the surface stalls false position. Halving cannot stall.
+    while abs(b - a) > _SURFACE_TOLERANCE_MM:
+        t = (a + b) / 2
+        if (_gap(teeth, helix, o, d, t) > 0) == (at_b > 0):
+            b = t
+        else:
+            a = t
     return b
 
 

@@ -17,6 +17,7 @@ from scipy.optimize import minimize
 from hgear_inspect.flanks import FlankGrid, Samples
 from hgear_inspect.flanks.rotation import thin_out
 from hgear_inspect.flanks.surface.shape import FlankShape, SharedDetail, scaled
+from hgear_inspect.errors import InputError
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.instrument.reference.reference_scan import ReferenceScan, View
 
@@ -129,7 +130,15 @@ def _spread_over(
         return float(misfit + 2 * np.log(np.diag(root[0])).sum())
 
     start, bounds = np.log(_SIZES[:, 0]), np.log(_SIZES[:, 1:])
-    sizes = np.exp(minimize(surprise, start, bounds=bounds, tol=1e-3, options={"eps": 1e-4}).x)
+    best = minimize(surprise, start, bounds=bounds, tol=1e-3, options={"eps": 1e-4})
+    if not best.success:  # Slopes by differences can stall the line search.
+        best = minimize(surprise, best.x, method="Powell", bounds=bounds, tol=1e-3)
+    if not best.success:
+        raise InputError(
+            f"qualification: the optics of the laser {view.sensor!r} do not settle on the "
+            f"{view.helix} {view.side} flanks: check the reference's touches there"
+        )
+    sizes = np.exp(best.x)
 
     at_u, at_v = scaled(scan.gear, view.helix, roll_mm, z_mm)
     at_terms = _geometry(scan, view, roll_mm, z_mm)

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import Samples
 from hgear_inspect.flanks.surface.shape import FlankShape, scaled
 from hgear_inspect.frames import axis_matrix, inverse
@@ -35,6 +36,8 @@ _PATCH_DEG = 1.2
 _LEAST_PATCH_POINTS = 8
 _STRETCHES = 120  # of a turn, in which the remainder is averaged
 _LEAST_NOISE_UM = 0.05
+_FEWEST_ROUNDS, _MOST_ROUNDS = 20, 500
+_SETTLED_SHARE, _SETTLED_UM = 0.01, 0.005  # of a scatter, in one round
 
 # A clamping's unknowns, in µm: two shifts, the height, two leans (at the gear's ends), the turn,
 # and then each sensor's drift. The expected size of each kind but the turn is itself estimated.
@@ -158,7 +161,8 @@ def _solve(
     if gear.kind != "herringbone":  # Raising one helix is the same as turning it.
         estimated.remove(_HEIGHT)
         scatter_um[_HEIGHT] = _SCATTER_UM[0]
-    for _ in range(20):
+    for rounds in range(1, _MOST_ROUNDS + 1):
+        before_um = np.append(scatter_um, math.sqrt(noise_um2))
         expected = scatter_um[kinds]
         expected[:_STAGE_SIZE] = np.repeat(np.concatenate(_EXPECTED), 2)
         sizes = np.outer(expected, expected)
@@ -170,7 +174,13 @@ def _solve(
         for kind in estimated:
             variance = np.sum(values[kinds == kind] ** 2) / max(settled[kinds == kind].sum(), 1e-9)
             scatter_um[kind] = np.clip(math.sqrt(variance), *_SCATTER_UM)
-    return values, covariance.astype(float), scatter_um, noise_um2
+        now_um = np.append(scatter_um, math.sqrt(noise_um2))
+        if rounds >= _FEWEST_ROUNDS and np.allclose(now_um, before_um, _SETTLED_SHARE, _SETTLED_UM):
+            return values, covariance.astype(float), scatter_um, noise_um2
+    raise InputError(
+        f"qualification: the stage's fit does not settle in {_MOST_ROUNDS} steps: seat the "
+        "reference gear with care, and scan it in more clampings"
+    )
 
 
 def _rows(
