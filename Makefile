@@ -5,6 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 WORKERS ?= 2
+PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 
 BUILD_REQUIREMENTS := import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
@@ -13,13 +14,16 @@ INTERFACES := $(wildcard msg srv action msg/*.msg srv/*.srv action/*.action)
 # The two left out compare with outside material, whose path they must be given.
 BENCHMARKS := $(filter-out %/klingelnberg.py %/mechanics_ross.py,$(wildcard benchmarks/*.py))
 
-.PHONY: demo test lint bench setup messages system
+.PHONY: demo quick test lint bench setup messages system
 
 demo: setup
 	@$(BIN)/hgear-inspect demo $(ARGS)
 
+quick: lint
+	$(PYTEST) -m "not slow" $(ARGS)
+
 test: setup
-	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check

@@ -3,6 +3,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from hgear_inspect.cell.environment import use_one_thread
+
+use_one_thread()
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -20,14 +24,32 @@ SAMPLES = Path(__file__).resolve().parents[2] / "shared" / "samples"
 LONGEST_FILES = [
     "test_cell_faults",
     "test_install_routes",
+    "test_qualified_ros_cell",
     "test_deployment",
     "test_demo",
     "test_running_cell",
     "test_plant_live",
+    "test_qualification",
 ]
+# These get the marker `slow` as a whole.
+SLOW_FILES = {
+    *LONGEST_FILES,
+    "test_emulated_inspection",
+    "test_laser_cell_sample",
+    "test_launch_files",
+    "test_mesh_node",
+    "test_misaligned_cell",
+    "test_misaligned_ros_cell",
+    "test_ros_backends",
+    "test_visualiser_node",
+}
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem in SLOW_FILES:
+            item.add_marker(pytest.mark.slow)
     places = {name: place for place, name in enumerate(LONGEST_FILES)}
     items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
