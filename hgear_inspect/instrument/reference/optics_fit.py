@@ -14,10 +14,10 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
+from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankGrid, Samples
 from hgear_inspect.flanks.rotation import thin_out
 from hgear_inspect.flanks.surface.shape import FlankShape, SharedDetail, scaled
-from hgear_inspect.errors import InputError
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.instrument.reference.reference_scan import ReferenceScan, View
 
