@@ -36,7 +36,6 @@
 
   <exec_depend>python3-cryptography</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
-  <exec_depend>python3-markupsafe</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
@@ -47,6 +46,18 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+
+  <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-jsonschema</test_depend>
+  <test_depend>python3-pytest</test_depend>
+  <test_depend>python3-pytest-timeout</test_depend>
+
+  <!-- ROS's index lacks these keys, and one unknown key stops rosdep. See rosdep.yaml. -->
+  <exec_depend condition="$HGEAR_ROSDEP == 1">python3-asyncua-pip</exec_depend>
+  <exec_depend condition="$HGEAR_ROSDEP == 1">python3-lzf-pip</exec_depend>
+  <exec_depend condition="$HGEAR_ROSDEP == 1">python3-markupsafe</exec_depend>
+  <exec_depend condition="$HGEAR_ROSDEP == 1">python3-zlib-ng-pip</exec_depend>
+  <test_depend condition="$HGEAR_ROSDEP == 1">python3-aqdefreader-pip</test_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

@@ -17,8 +17,10 @@ import pytest
 from hgear_inspect import __version__
 from hgear_inspect.cell.config import load_config
 from hgear_inspect.cell.description import describe_cell
+from support.cells import thread_limits
 
 PREFIX = Path(sys.prefix)
+SOURCE = Path(__file__).parents[2] / "hgear_inspect"
 SHIPPED = ["config/cell.yaml", "launch/cell.launch.py", "msg/Job.msg", "rviz/operator.rviz"]
 WHERE = "from hgear_inspect.resources import share_path; print(share_path())"
 
@@ -43,7 +45,16 @@ def python_without_the_checkout(folder):
     return folder / "bin" / "python"
 
 
+def data_files(package):
+    patterns = ("py.typed", "*.css", "*.html", "*.json")
+    return {path.relative_to(package) for name in patterns for path in package.rglob(name)}
+
+
 def assert_complete(prefix):
+    (package,) = prefix.glob("lib/python*/site-packages/hgear_inspect")
+    assert data_files(package) >= data_files(SOURCE) | {Path("py.typed")}
+    executable = f"runpy.run_path('{prefix}/lib/hgear_inspect/cloud')"
+    assert thread_limits(executable) == ["1", "1"]
     assert all((prefix / "share/hgear_inspect" / name).is_file() for name in SHIPPED)
     assert (prefix / "share/ament_index/resource_index/packages/hgear_inspect").is_file()
     assert (prefix / "lib/libhgear_inspect__rosidl_typesupport_fastrtps_c.so").is_file()
@@ -83,9 +94,11 @@ def test_the_demo_runs_from_a_wheel(tmp_path, pytestconfig):
     assert (result["verdict"], result["simulated"]) == ("pass", True)
 
 
-def test_colcon_builds_working_executables(tmp_path, pytestconfig):
+def test_colcon_builds_working_executables_and_runs_the_tests(tmp_path, pytestconfig):
     sources = shutil.ignore_patterns(".*", "build", "install", "log", "__pycache__")
     shutil.copytree(pytestconfig.rootpath, tmp_path / "src/hgear_inspect", ignore=sources)
+    for generated in ("action", "msg", "srv"):
+        shutil.rmtree(tmp_path / "src/hgear_inspect/hgear_inspect" / generated, ignore_errors=True)
     path = f"{PREFIX}/bin:{os.environ['PATH']}"
     run(
         *("colcon", "build", "--cmake-args", "-GNinja"),
@@ -118,3 +131,16 @@ def test_colcon_builds_working_executables(tmp_path, pytestconfig):
     # To refuse its parameter, the node had to load the messages and join DDS.
     assert "range_um" in printed[2]
     assert printed[-1] == "status 2"
+
+    (tmp_path / "src/hgear_inspect/test/test_where.py").write_text(
+        "import hgear_inspect\n"
+        f"def test_where(): assert hgear_inspect.__file__.startswith('{prefix}')\n"
+    )
+    run(
+        *("colcon", "test", "--return-code-on-test-failure", "--event-handlers", "console_direct+"),
+        cwd=tmp_path,
+        PATH=path,
+        PYTEST_ADDOPTS="-k 'test_where or test_batch_bytes or test_package_metadata'",
+    )
+    (results,) = tmp_path.glob("build/hgear_inspect/test_results/*/pytest.xunit.xml")
+    assert all(name in results.read_text() for name in ("test_where", "test_batch_bytes"))

@@ -9,10 +9,11 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+import yaml
 
 import hgear_inspect
 
-SOURCE = Path(hgear_inspect.__file__).parent
+SOURCE = Path(__file__).parents[2] / "hgear_inspect"
 PROJECT = tomllib.loads((SOURCE.parent / "pyproject.toml").read_text())["project"]
 MANIFEST = ElementTree.parse(SOURCE.parent / "package.xml").getroot()
 
@@ -37,9 +38,13 @@ def test_the_version_is_the_same_everywhere():
 
 def test_package_xml_names_every_import(imported):
     keys = {item.text for item in MANIFEST if item.tag in ("depend", "exec_depend")}
-    modules = {key.removeprefix("python3-").removesuffix("-pip") for key in keys}
-    without_rosdep_key = {"asyncua", "lzf", "zlib_ng"}
-    assert imported - modules - without_rosdep_key == set()
+    modules = {key.removeprefix("python3-").removesuffix("-pip").replace("-", "_") for key in keys}
+    assert imported - modules == set()
+
+
+def test_the_keys_that_only_we_define_are_asked_for_only_on_request():
+    ours = yaml.safe_load((SOURCE.parent / "rosdep.yaml").read_text())
+    assert {item.text for item in MANIFEST if item.get("condition")} == set(ours)
 
 
 def test_pyproject_names_every_library(imported):

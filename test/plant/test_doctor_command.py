@@ -11,14 +11,13 @@ from pathlib import Path
 
 import pytest
 
-import hgear_inspect
 from hgear_inspect.cli.diagnosis import files, install
 from hgear_inspect.instrument.calibration import Calibration, StylusCalibration
 from hgear_inspect.io.archive import Archive
 from hgear_inspect.io.calibration import save_calibration
 from support.cells import RECIPE, write_config
 
-ROOT = Path(hgear_inspect.__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PROBE_CELL = {"lasers": {}, "simulation": None, "calibration": "calibration.json"}
 HARDWARE = PROBE_CELL | {"stage": {"backend": "xps"}, "probe": {"backend": "ipp"}}
 

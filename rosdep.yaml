@@ -1,0 +1,14 @@
+# The keys of package.xml that ROS's index lacks. Either take these libraries from pip yourself, or
+# add the line `yaml file:///PATH/TO/rosdep.yaml` to a list in /etc/ros/rosdep/sources.list.d, run
+# `rosdep update`, and set HGEAR_ROSDEP=1 for `rosdep install`.
+python3-aqdefreader-pip:
+  '*': {pip: {packages: [aqdefreader, chardet<6, pandas]}}
+python3-asyncua-pip:
+  '*': {pip: {packages: [asyncua]}}
+python3-lzf-pip:
+  '*': {pip: {packages: [python-neo-lzf]}}
+python3-markupsafe:
+  debian: [python3-markupsafe]
+  ubuntu: [python3-markupsafe]
+python3-zlib-ng-pip:
+  '*': {pip: {packages: [zlib-ng]}}
