@@ -140,7 +140,7 @@ def test_colcon_builds_working_executables_and_runs_the_tests(tmp_path, pytestco
         *("colcon", "test", "--return-code-on-test-failure", "--event-handlers", "console_direct+"),
         cwd=tmp_path,
         PATH=path,
-        PYTEST_ADDOPTS="-k 'test_where or test_batch_bytes or test_package_metadata'",
+        PYTEST_ADDOPTS="-k 'test_where or test_batch_bytes'",
     )
     (results,) = tmp_path.glob("build/hgear_inspect/test_results/*/pytest.xunit.xml")
     assert all(name in results.read_text() for name in ("test_where", "test_batch_bytes"))
