@@ -12,35 +12,33 @@ from hgear_inspect.io.report.by_tooth import (
     shim_section,
     transmission_section,
 )
-from hgear_inspect.io.report.markup import tag
+from hgear_inspect.io.report.markup import page
 from hgear_inspect.io.report.records import budget_section, notes_sections, traceability_section
-from hgear_inspect.io.report.style import document
 from hgear_inspect.io.report.summary import characteristic_tables, heading, verdict_banner
 from hgear_inspect.io.report.topography import topography_section
 from hgear_inspect.io.report.traces import trace_sections
+from hgear_inspect.results.result import Result
 
 __all__ = ["render_report"]
 
 
 def render_report(result: Mapping[str, Any], flank_map: FlankMap | None = None) -> str:
     """The report of a result, to be saved as UTF-8. The flank map adds the topography."""
-    values = dict(result)
-    part = f"{values.get('part_id') or 'Part':.80}"
-    title = f"{part}: {values['verdict'].replace('_', ' ')}"
-    footer = f"{title} · {values.get('evaluated_at', ''):.10}"
-    body = tag(
-        "body",
-        heading(values),
-        verdict_banner(values),
-        characteristic_tables(values),
-        notes_sections(values),
-        trace_sections(values),
-        pitch_section(values),
-        topography_section(values, flank_map),
-        apex_section(values),
-        shim_section(values),
-        transmission_section(values),
-        budget_section(values),
-        traceability_section(values),
+    result = Result(result)
+    title = f"{result.part_id or 'Part':.80}: {result.verdict.replace('_', ' ')}"
+    footer = f"{title} · {result.evaluated_at or '':.10}"
+    parts = (
+        heading(result),
+        verdict_banner(result),
+        characteristic_tables(result),
+        notes_sections(result),
+        trace_sections(result),
+        pitch_section(result),
+        topography_section(result, flank_map),
+        apex_section(result),
+        shim_section(result),
+        transmission_section(result),
+        budget_section(result),
+        traceability_section(result),
     )
-    return document(title, footer, body)
+    return page("inspection.html", title, footer, parts=parts)

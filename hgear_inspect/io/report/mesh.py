@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.io.report.charts import HALF, Plot
-from hgear_inspect.io.report.markup import Markup, section, table, tag
+from hgear_inspect.io.report.markup import Markup, page, section, table
 from hgear_inspect.io.report.mesh_tables import Result, notes, summary_tables, title
-from hgear_inspect.io.report.style import document
 
 if TYPE_CHECKING:
     from hgear_inspect.mechanics import Prediction
@@ -23,26 +22,22 @@ _DIRECTIONS = ("transverse", "axial")
 
 def render_mesh_report(prediction: Prediction) -> str:
     result = prediction.result
-    name, *facts = title(result)
-    body = tag(
-        "body",
-        tag("h1", "Predicted mesh"),
-        [tag("p", line) for line in (name, *facts)],
-        [
-            section(heading, [tag("p", line) for line in lines])
-            for heading, lines in reversed(notes(result).items())
+    facts = title(result)
+    return page(
+        "mesh.html",
+        facts[0],
+        "Predicted mesh: a calculation, not a measurement",
+        facts=facts,
+        notes=notes(result),
+        tables=[
+            section(head[0], table(["", *head[1:]], rows)) for head, *rows in summary_tables(result)
         ],
-        [section(head[0], table(["", *head[1:]], rows)) for head, *rows in summary_tables(result)],
-        _plot_section("Load along the face", _face_plots(result)),
-        _plot_section("Over the long period", _period_plots(result, prediction.tables)),
-        _plot_section("Vibration", _vibration_plots(result, prediction.tables)),
+        plots={
+            "Load along the face": list(_face_plots(result)),
+            "Over the long period": list(_period_plots(result, prediction.tables)),
+            "Vibration": list(_vibration_plots(result, prediction.tables)),
+        },
     )
-    return document(name, "Predicted mesh: a calculation, not a measurement", body)
-
-
-def _plot_section(heading: str, plots: Iterator[Markup]) -> Markup:
-    drawn = list(plots)
-    return section(heading, tag("div", drawn, class_="pairs") if drawn else None)
 
 
 def _face_plots(result: Result) -> Iterator[Markup]:

@@ -9,8 +9,7 @@ from hgear_inspect.instrument.correction import MOTIONS
 from hgear_inspect.instrument.qualification import Qualification
 from hgear_inspect.io.report.charts import FULL, Plot, nice_above
 from hgear_inspect.io.report.labels import MARKS, flank_name, name, symbol
-from hgear_inspect.io.report.markup import Markup, join, number, section, table, tag
-from hgear_inspect.io.report.style import document
+from hgear_inspect.io.report.markup import Markup, join, number, page, section, table, tag
 from hgear_inspect.io.report.topography import colour_legend, flank_picture
 
 __all__ = ["fitness", "render_qualification"]
@@ -51,17 +50,14 @@ def render_qualification(qualification: Qualification) -> str:
         for check in qualification.checks
     ]
     title = f"Qualification {qualification.id}"
-    body = tag(
-        "body",
-        tag("h1", title),
-        tag("div", tag("p", fitness(qualification)), class_="verdict"),
+    parts = (
         section("Scope", table([], facts, kind="facts")),
         section("Check scans", table([], checks, kind="facts")),
         _budget_section(qualification),
         _stage_section(qualification),
         _optics_section(qualification),
     )
-    return document(title, title, body)
+    return page("qualification.html", title, title, fitness=fitness(qualification), parts=parts)
 
 
 def _budget_section(qualification: Qualification) -> Markup:

@@ -5,48 +5,46 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from hgear_inspect.io.report.markup import Markup, Result, join, number, section, table, tag
-from hgear_inspect.results.findings import lookup
+from hgear_inspect.gear.characteristics import TABLE
+from hgear_inspect.io.report.markup import Markup, join, number, section, table, tag
+from hgear_inspect.results.blocks import Budget, BudgetTerm
 from hgear_inspect.results.reasons import paths_by_reason
+from hgear_inspect.results.result import Result
 
 __all__ = ["budget_section", "notes_sections", "traceability_section"]
 
 # Blocks that other sections show. Any other block is listed as it stands, so none is dropped.
 _SHOWN = {
-    *("verdict", "error", "checks", "not_evaluated", "warnings", "recipe", "coverage", "probe"),
-    *("iso1328", "iso_class", "runout", "thickness", "asymmetric_pitch"),
-    *("apex", "symmetry", "te", "shim"),
+    *("verdict", "error", "checks", "not_evaluated", "warnings", "recipe", "probe", "shim"),
+    *(row.root for row in TABLE if row.root != "touches"),
 }
-_BUDGETS = (
-    ("Apex, full helix", "apex.left.full_helix.f_P_budget"),
-    ("Apex, four sections", "apex.left.four_section.f_P_budget"),
-    ("Symmetry", "symmetry.budget"),
-    ("One touch", "touches.position_budget"),
-)
 
 
-def notes_sections(result: Result) -> Markup:
-    paths = paths_by_reason(result)
-    reasons = [[[tag("div", path) for path in found], reason] for reason, found in paths.items()]
-    warnings = [tag("li", warning) for warning in result.get("warnings", [])]
+def notes_sections(result: Mapping[str, Any]) -> Markup:
+    result = Result(result)
+    reasons = [
+        [[tag("div", result.describe(path)) for path in paths], reason]
+        for reason, paths in paths_by_reason(result).items()
+    ]
+    warnings = [tag("li", warning) for warning in result.warnings]
     return join(
         section("Warnings", tag("ul", warnings, class_="warnings") if warnings else None),
         section("Not evaluated", table([], reasons, kind="facts")),
     )
 
 
-def budget_section(result: Result) -> Markup:
-    budgets = {title: found for title, path in _BUDGETS if (found := lookup(result, path))}
+def budget_section(result: Mapping[str, Any]) -> Markup:
+    budgets = {title: found for title, found in _budgets(Result(result)) if found}
     if not budgets:
         return Markup()
-    terms = [{term["source"]: term for term in found["terms"]} for found in budgets.values()]
+    terms = [{term.source: term for term in found.terms} for found in budgets.values()]
     rows: list[list[str]] = [
         [source.capitalize(), *(_contribution(found.get(source)) for found in terms)]
         for source in dict.fromkeys(source for found in terms for source in found)
     ]
-    for words, key in (("Combined", "combined_um"), ("Expanded", "expanded_um")):
-        rows.append([words, *(number(found[key], 2) for found in budgets.values())])
-    factor = next(iter(budgets.values()))["coverage_factor"]
+    rows.append(["Combined", *(number(found.combined_um, 2) for found in budgets.values())])
+    rows.append(["Expanded", *(number(found.expanded_um, 2) for found in budgets.values())])
+    factor = next(iter(budgets.values())).coverage_factor
     return section(
         "Uncertainty budgets",
         table(["Source", *budgets], rows, kind="budget"),
@@ -56,7 +54,8 @@ def budget_section(result: Result) -> Markup:
     )
 
 
-def traceability_section(result: Result) -> Markup:
+def traceability_section(result: Mapping[str, Any]) -> Markup:
+    result = Result(result)
     rest = {key: value for key, value in result.items() if key not in _SHOWN}
     blocks: dict[str, Any] = {
         "inspection": {key: value for key, value in rest.items() if not isinstance(value, Mapping)},
@@ -64,9 +63,9 @@ def traceability_section(result: Result) -> Markup:
         "datum": {"status": "none recorded; the data are taken to be in the gear frame"},
     }
     blocks |= {key: value for key, value in rest.items() if isinstance(value, Mapping)}
-    if touches := lookup(result, "probe.touches"):
-        blocks["touches"] = touches
-    recipe = result.get("recipe", {})
+    if result.probe and result.probe.touches:
+        blocks["touches"] = result.probe.touches
+    recipe: Mapping[str, Any] = result.recipe or {}
     blocks["recipe"] = {k: value for k, value in recipe.items() if not isinstance(value, Mapping)}
     for key, value in recipe.items():
         if isinstance(value, Mapping):
@@ -85,10 +84,20 @@ def traceability_section(result: Result) -> Markup:
     )
 
 
-def _contribution(term: dict[str, Any] | None) -> str:
+def _budgets(result: Result) -> Iterator[tuple[str, Budget | None]]:
+    if apex := result.apex.get("left"):
+        yield "Apex, full helix", apex.full_helix.f_P_budget if apex.full_helix else None
+        yield "Apex, four sections", apex.four_section.f_P_budget if apex.four_section else None
+    if result.symmetry:
+        yield "Symmetry", result.symmetry.budget
+    if result.touches:
+        yield "One touch", result.touches.position_budget
+
+
+def _contribution(term: BudgetTerm | None) -> str:
     if term is None:
         return "–"
-    return f"{term['standard_um']:.2f} × {term['sensitivity']:.2f}"
+    return f"{term.standard_um:.2f} × {term.sensitivity:.2f}"
 
 
 def _without_zeros(block: Mapping[str, Any]) -> dict[str, Any]:

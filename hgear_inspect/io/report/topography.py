@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from hgear_inspect.flanks.fitting import from_design
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Recipe, Side
 from hgear_inspect.io.report.charts import FULL, HALF, nice_above, rect, svg, text, ticks
 from hgear_inspect.io.report.labels import flank_name
-from hgear_inspect.io.report.markup import Markup, Result, join, number, section, tag
+from hgear_inspect.io.report.markup import Markup, join, number, section, tag
 
 __all__ = ["colour_legend", "flank_picture", "topography_section"]
 
@@ -25,7 +27,7 @@ _SAMPLES_A_PATCH = 7
 _LEFT, _TOP, _WIDTH, _HEIGHT = 30, 17, HALF - 36, 160
 
 
-def topography_section(result: Result, flank_map: FlankMap | None) -> Markup:
+def topography_section(result: Mapping[str, Any], flank_map: FlankMap | None) -> Markup:
     if flank_map is None:
         return Markup()
     recipe = Recipe.model_validate(result["recipe"])
