@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap
-from hgear_inspect.gear import SIDES, FloatArray, Recipe
-from hgear_inspect.gear.characteristics import describe
+from hgear_inspect.gear import FloatArray, Recipe
+from hgear_inspect.gear.characteristics import describe, row_named
 from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.qualification import CheckScan, Qualification
 from hgear_inspect.instrument.raw_scan import RawScan
+from hgear_inspect.metrology.checks import places
 from hgear_inspect.metrology.evaluation import run_evaluator
 from hgear_inspect.metrology.recorded import measure_recording
 from hgear_inspect.results.findings import Findings, lookup
@@ -23,6 +23,7 @@ from hgear_inspect.results.findings import Findings, lookup
 __all__ = ["Drift", "check_scan", "mean_reference_values", "watched_findings"]
 
 _BY_TOOTH = "F_pi_um"
+_WATCHED = (("F_p_um", "f_Halpha_um", "f_Hbeta_um"), ("normal_mm",), ("F_PS_um",))
 
 
 @dataclass(frozen=True)
@@ -110,12 +111,7 @@ def _watched(result: dict[str, Any], recipe: Recipe) -> dict[str, tuple[FloatArr
 
 
 def _watched_paths(recipe: Recipe) -> Iterator[tuple[str, str]]:
-    for helix, side in product(recipe.gear.helices, SIDES):
-        flank = f"iso1328.{helix}.{side}"
-        yield f"{flank}.pitch.{_BY_TOOTH}", f"{flank}.uncertainty_um.F_p_um"
-        yield f"{flank}.profile.f_Halpha_um", f"{flank}.uncertainty_um.f_Halpha_um"
-        yield f"{flank}.helix.f_Hbeta_um", f"{flank}.uncertainty_um.f_Hbeta_um"
-    for helix in recipe.gear.helices:
-        yield f"thickness.{helix}.normal_mm", f"thickness.{helix}.normal_uncertainty_mm"
-    for side in SIDES:
-        yield f"apex.{side}.full_helix.F_PS_um", f"apex.{side}.full_helix.uncertainty_um.F_PS"
+    """A flank's values are watched as their lists by tooth."""
+    for keys in _WATCHED:
+        for at in places([row for key in keys if (row := row_named(key))], recipe):
+            yield at.beside(at.row.by_tooth or at.row.key), at.beside(at.row.uncertainty)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import Touches
-from hgear_inspect.gear import SIDES, Recipe
+from hgear_inspect.gear import Recipe
+from hgear_inspect.gear.characteristics import TABLE
 from hgear_inspect.gear.modifications import involute_range_mm
 from hgear_inspect.instrument.budget import as_qualified
 from hgear_inspect.instrument.calibration import Calibration
@@ -21,6 +21,7 @@ from hgear_inspect.instrument.raw_scan import RawScan
 from hgear_inspect.instrument.reference.qualification_fit import fit_correction
 from hgear_inspect.metrology import uncertainty
 from hgear_inspect.metrology.check_scan import mean_reference_values, watched_findings
+from hgear_inspect.metrology.checks import places
 from hgear_inspect.metrology.iso1328.classes import CLASSES, class_tolerances_um, out_of_range
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS
 from hgear_inspect.metrology.iso1328.form import DIRECTIONS
@@ -60,7 +61,7 @@ def qualify(
         for raw, frame in zip(raws, fit.table_to_gear, strict=True)
     ]
     rows = tuple(_budget_rows(results, budgeted))
-    judged = {"f_p_um", "F_p_um", *TRACE_KEYS["profile"], *TRACE_KEYS["helix"]}
+    judged = {row.key for row in TABLE if row.iso in ("pitch", "profile", "helix")}
     classes = [row.fit_class for row in rows if row.key in judged]
     measured_at = min(raw.measured_at for raw in raws)
     return Qualification(
@@ -92,7 +93,8 @@ def _require_alike(raw: RawScan, first: RawScan) -> None:
 
 
 def _budget_rows(results: list[dict[str, Any]], recipe: Recipe) -> Iterator[BudgetRow]:
-    for key, budget, paths in _characteristics(recipe):
+    for key, budget in _budgets(recipe):
+        paths = _paths(key, recipe)
         values, expanded = (
             np.array([[lookup(result, path[part]) for path in paths] for result in results], float)
             for part in (0, 1)
@@ -113,24 +115,19 @@ def _budget_rows(results: list[dict[str, Any]], recipe: Recipe) -> Iterator[Budg
         )
 
 
-def _characteristics(
-    recipe: Recipe,
-) -> Iterator[tuple[str, uncertainty.Budget, list[tuple[str, str]]]]:
-    """Each with its budget less the scan's scatter, and the paths of its values and their U."""
+def _paths(key: str, recipe: Recipe) -> list[tuple[str, str]]:
+    """Of a characteristic's values and their U. Symmetry is taken side by side."""
+    rows = [row for row in TABLE if key in (row.key, f"{row.root}.{row.key}")]
+    measured = [row for row in rows if (row.by_helix or row.by_side) and not row.of_measurement]
+    return [(at.path, at.beside(at.row.uncertainty)) for at in places(measured, recipe)]
+
+
+def _budgets(recipe: Recipe) -> Iterator[tuple[str, uncertainty.Budget]]:
+    """Each characteristic's budget, less the scan's scatter."""
     gear = recipe.gear
-    flanks = [f"iso1328.{helix}.{side}" for helix, side in product(gear.helices, SIDES)]
-
-    def paths(blocks: list[str], key: str, margin: str) -> list[tuple[str, str]]:
-        return [(f"{block}.{key}", f"{block}.{margin}") for block in blocks]
-
     pitch: tuple[uncertainty.PitchCharacteristic, ...] = ("f_p", "F_p")
     for name in pitch:
-        key = f"{name}_um"
-        yield (
-            key,
-            uncertainty.pitch_budget(recipe, name, 0.0),
-            paths(flanks, key, f"uncertainty_um.{key}"),
-        )
+        yield f"{name}_um", uncertainty.pitch_budget(recipe, name, 0.0)
     lengths_mm = float(np.ptp(involute_range_mm(gear))), gear.face_width_mm
     ranges_mm = recipe.profile_range_mm, recipe.helix_range_mm(gear.helices[0])
     for direction, length_mm, (start, end) in zip(DIRECTIONS, lengths_mm, ranges_mm, strict=True):
@@ -138,29 +135,22 @@ def _characteristics(
         axis = uncertainty.trace_axis_sensitivities(recipe, direction, end - start, length_mm)
         for key, of_axis in zip(TRACE_KEYS[direction], axis, strict=True):
             budget = uncertainty.trace_budget(recipe, 0.0, of_axis, scanned=True, of_stage=of_stage)
-            yield key, budget, paths(flanks, key, f"uncertainty_um.{key}")
-    runouts = paths([f"runout.{helix}" for helix in gear.helices], "F_r_um", "uncertainty_um")
-    yield "F_r_um", uncertainty.pitch_budget(recipe, "F_r", 0.0), runouts
+            yield key, budget
+    yield "F_r_um", uncertainty.pitch_budget(recipe, "F_r", 0.0)
     size = uncertainty.size_budget(
         recipe, 1, float(gear.roll_length_mm(gear.measurement_radius_mm)), 0.0
     )
     size = size.scaled(
         math.cos(gear.helix_angle_rad) / math.cos(gear.transverse_pressure_angle_rad)
     )
-    yield (
-        "normal_mm",
-        size,
-        paths([f"thickness.{h}" for h in gear.helices], "normal_mm", "normal_uncertainty_mm"),
-    )
+    yield "normal_mm", size
     if gear.kind == "herringbone":
         half_mm = recipe.evaluation.section_spacing_fraction * gear.face_width_mm / 2
         middle_mm = gear.mid_face_mm("upper")
         apex = uncertainty.apex_budgets(recipe, (middle_mm - half_mm, middle_mm + half_mm), 0.0)
-        blocks = [f"apex.{side}.full_helix" for side in SIDES]
         for one in ("F_PS", "F_P"):
-            yield f"{one}_um", apex[one], paths(blocks, f"{one}_um", f"uncertainty_um.{one}")
-        zones = paths([f"symmetry.{side}" for side in SIDES], "value_um", "uncertainty_um")
-        yield "symmetry.value_um", uncertainty.symmetry_budget(recipe, 0.0), zones
+            yield f"{one}_um", apex[one]
+        yield "symmetry.value_um", uncertainty.symmetry_budget(recipe, 0.0)
 
 
 def _fit_class(recipe: Recipe, key: str, expanded_um: float) -> int | None:

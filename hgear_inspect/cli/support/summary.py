@@ -18,7 +18,7 @@ __all__ = ["format_summary", "print_result"]
 _OWN_TABLES = ("apex", "symmetry", "iso1328", "te")
 _MOST_NOTES = 8
 
-Line = tuple[str, list[float | None]]
+Row = tuple[str, list[float | None]]
 
 
 def print_result(result: Mapping[str, Any], *, as_json: bool = False) -> None:
@@ -66,7 +66,7 @@ def _sources(result: Result) -> Iterator[tuple[str, Measured]]:
         yield "probe, ", result.probe
 
 
-def _apex_lines(result: Result) -> Iterator[Line]:
+def _apex_lines(result: Result) -> Iterator[Row]:
     for prefix, measured in _sources(result):
         for side, found in measured.apex.items():
             methods = {"four section": found.four_section, "full helix": found.full_helix}
@@ -79,7 +79,7 @@ def _apex_lines(result: Result) -> Iterator[Line]:
                     )
 
 
-def _symmetry_lines(result: Result) -> Iterator[Line]:
+def _symmetry_lines(result: Result) -> Iterator[Row]:
     for prefix, measured in _sources(result):
         for side, found in measured.symmetry.sides.items() if measured.symmetry else ():
             label = f"{prefix}{side}, tooth {found.worst_tooth}"
@@ -110,7 +110,7 @@ def _further_values(result: Result) -> list[str]:
     return lines and ["Further values", *lines]
 
 
-def _table(title: str, columns: list[str], rows: Iterable[Line]) -> list[str]:
+def _table(title: str, columns: list[str], rows: Iterable[Row]) -> list[str]:
     width = max(7, *(len(column) + 2 for column in columns))
     lines = [
         f"  {label:<27}"

@@ -45,7 +45,7 @@ def apex_by_side_um(result: Mapping[str, Any]) -> dict[Side, FloatArray]:
     return {
         side: np.array(apex.f_P_um, dtype=float)
         for side, methods in result.apex.items()
-        if (apex := methods.full_helix if result.scan else methods.four_section)
+        if (apex := methods.four_section if result.scan is None else methods.full_helix)
     }
 
 
