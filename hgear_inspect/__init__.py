@@ -1,7 +1,38 @@
-"""Inline inspection of herringbone, helical and spur gears."""
+"""Inline inspection of herringbone, helical and spur gears. docs/api.md describes these names."""
+
+from importlib import import_module as _import_module
 
 from hgear_inspect import compat as _compat
 
 __version__ = "0.1.0"
+
+# Each is imported at its first use. __init__.pyi says the same to type checkers.
+_HOMES = {
+    "inspect_file": "api",
+    "load_result": "api",
+    "Result": "results.result",
+    "Recipe": "gear",
+    "load_recipe": "gear",
+    "read_cloud": "io.clouds",
+    "build_flank_map": "flanks",
+    "evaluate": "metrology.evaluation",
+    "render_report": "io.report",
+    "write_outputs": "io.results",
+    "Archive": "io.archive",
+    "HgearError": "errors",
+    "InputError": "errors",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 _compat.install()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from hgear_inspect.errors import HgearError, InputError
@@ -16,7 +16,7 @@ __all__ = ["store"]
 
 
 def store(
-    result: dict[str, Any],
+    result: Mapping[str, Any],
     flank_map: FlankMap | None,
     *,
     out: str | None,

@@ -1,7 +1,12 @@
 """The texts that `init` writes. `## ` begins a remark, and `# ` a line that can be switched on."""
 
+from hgear_inspect.results.schemas import RECIPE_SCHEMA_FILE
+
 KINDS = ("herringbone", "helical", "spur")
 RECIPE_FILE = "recipe.yaml"
+
+# Editors accept any white space after the "#". A tab keeps it apart from the lines to switch on.
+_SCHEMA = f"#\tyaml-language-server: $schema={RECIPE_SCHEMA_FILE.absolute().as_uri()}\n"
 
 _GEAR = """\
 ## A recipe: what the gear should be, and how it is judged. docs/recipe.md lists every key.
@@ -128,7 +133,8 @@ simulation:
 def starter_recipe(kind: str) -> str:
     tip_mm, root_mm = _TIP_AND_ROOT_DIAMETERS_MM[kind]
     return (
-        _GEAR.format(kind=kind)
+        _SCHEMA
+        + _GEAR.format(kind=kind)
         + _FACE[kind]
         + _DESIGN_AND_TOLERANCES.format(tip_diameter_mm=tip_mm, root_diameter_mm=root_mm)
         + (_HERRINGBONE_TOLERANCES if kind == "herringbone" else "")

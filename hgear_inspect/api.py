@@ -1,0 +1,70 @@
+"""The functions that `hgear_inspect` offers beside those of its rooms."""
+
+from __future__ import annotations
+
+import os
+from typing import Literal
+
+from hgear_inspect.gear import Recipe, load_recipe
+from hgear_inspect.io.output_folder import replacing
+from hgear_inspect.io.results import read_result, write_outputs
+from hgear_inspect.results.result import Result
+
+__all__ = ["inspect_file", "load_result"]
+
+File = str | os.PathLike[str]
+
+
+def inspect_file(
+    file: File,
+    recipe: Recipe | File | None = None,
+    *,
+    part_id: str | None = None,
+    out: File | None = None,
+    unit: Literal["mm", "m", "inch"] | None = None,
+    stylus_diameter_mm: float | None = None,
+    temperature_c: float | None = None,
+    datum: File | None = None,
+    datum_stylus_diameter_mm: float | None = None,
+    aligned: bool = False,
+    calibration: File | None = None,
+    qualification: File | None = None,
+) -> Result:
+    """Inspect points, a .mka file, a recording or a bag, as `hgear-inspect evaluate` does.
+
+    Each keyword is that command's flag. Bad input raises `InputError`; a bad part does not.
+    """
+    from hgear_inspect.io.alignment import CloudOptions
+    from hgear_inspect.io.inspection import inspect
+
+    options = CloudOptions(
+        unit=unit,
+        stylus_diameter_mm=stylus_diameter_mm,
+        temperature_c=temperature_c,
+        datum=_name(datum),
+        datum_stylus_diameter_mm=datum_stylus_diameter_mm,
+        aligned=aligned,
+    )
+    recipe_file = None if isinstance(recipe, Recipe) else recipe
+    inputs = [_name(one) for one in (file, recipe_file, datum, calibration, qualification)]
+    with replacing(_name(out), inputs=inputs):
+        result, flank_map, _ = inspect(
+            os.fspath(file),
+            recipe if recipe is None or isinstance(recipe, Recipe) else load_recipe(recipe),
+            options,
+            calibration=_name(calibration),
+            qualification=_name(qualification),
+            part_id=part_id,
+        )
+        if out is not None:
+            write_outputs(out, result, flank_map)
+    return result
+
+
+def load_result(path: File) -> Result:
+    """A stored result.json, given as the file or as its folder."""
+    return Result(read_result(path))
+
+
+def _name(file: File | None) -> str | None:
+    return None if file is None else os.fspath(file)

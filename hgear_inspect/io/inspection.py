@@ -1,0 +1,126 @@
+"""Inspects a file of any kind: points, a curve file, a recording or a bag."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from hgear_inspect.errors import InputError
+from hgear_inspect.flanks import FlankMap, Touches
+from hgear_inspect.gear import Recipe
+from hgear_inspect.io.alignment import CloudOptions, align
+from hgear_inspect.io.bags import is_bag, measure_bag
+from hgear_inspect.io.recordings import is_recording, load_raw_scan
+from hgear_inspect.metrology.evaluation import evaluate
+from hgear_inspect.metrology.instrument_state import file_uncertainty
+from hgear_inspect.results.findings import Findings
+from hgear_inspect.results.result import Result
+
+__all__ = ["NOMINAL", "Inspection", "inspect"]
+
+NOMINAL = "nominal"
+"""In place of a calibration: trust the recording's poses."""
+
+_CLOUD_ONLY = ("stylus_diameter_mm", "unit", "temperature_c", "datum", "datum_stylus_diameter_mm")
+
+
+class Inspection(NamedTuple):
+    result: Result
+    flank_map: FlankMap | None = None
+    touches: Touches | None = None
+
+
+def inspect(
+    file: str,
+    recipe: Recipe | None,
+    options: CloudOptions,
+    *,
+    calibration: str | None = None,
+    qualification: str | None = None,
+    part_id: str | None = None,
+) -> Inspection:
+    if is_recording(file):
+        return _from_recording(file, recipe, options, calibration, qualification, part_id)
+    for flag, given in (("calibration", calibration), ("qualification", qualification)):
+        if given is not None:
+            raise InputError(
+                f"--{flag} applies to a recording of raw profiles; a bag brings its own"
+            )
+    if is_bag(file):
+        _refuse(options, "a bag")
+        bag = measure_bag(file, recipe)
+        return _judge(
+            bag.recipe, bag.flank_map, bag.touches, bag.traceability, part_id or bag.part_id
+        )
+    if Path(file).suffix.lower() == ".mka":
+        from hgear_inspect.io.klingelnberg import evaluate_curve_file
+
+        _refuse(options, "a .mka file")
+        return Inspection(Result(evaluate_curve_file(file, recipe, part_id=part_id)))
+    return _from_points(file, recipe, options, part_id)
+
+
+def _from_points(
+    file: str, recipe: Recipe | None, options: CloudOptions, part_id: str | None
+) -> Inspection:
+    if recipe is None:
+        raise InputError("points need a recipe: give --recipe RECIPE.yaml")
+    alignment = align(recipe, options)
+    flank_map, touches = alignment.measure(
+        file, unit=options.unit or "mm", stylus_diameter_mm=options.stylus_diameter_mm or 0.0
+    )
+    findings = alignment.findings
+    findings.include(file_uncertainty(recipe))
+    return _judge(alignment.recipe, flank_map, touches, findings, part_id or Path(file).stem)
+
+
+def _from_recording(
+    file: str,
+    recipe: Recipe | None,
+    options: CloudOptions,
+    calibration: str | None,
+    qualification: str | None,
+    part_id: str | None,
+) -> Inspection:
+    from hgear_inspect.io.calibration import load_calibration
+    from hgear_inspect.io.qualifications import load_qualification
+    from hgear_inspect.metrology.recorded import measure_recording
+
+    if recipe is None:
+        raise InputError("a recording needs a recipe: give --recipe RECIPE.yaml")
+    _refuse(options, "a recording", ("stylus_diameter_mm", "unit"))
+    raw = load_raw_scan(file)
+    if options.temperature_c is not None:
+        raw = replace(raw, temperature_c=options.temperature_c)
+    options = replace(options, temperature_c=raw.temperature_c)
+    stated = options.aligned or (options.datum, options.datum_stylus_diameter_mm) != (None, None)
+    measured = measure_recording(
+        raw,
+        recipe,
+        None if calibration is None or calibration == NOMINAL else load_calibration(calibration),
+        None if qualification is None else load_qualification(qualification),
+        datum=align(recipe, options).datum if stated else None,
+        poses_trusted=calibration == NOMINAL,
+    )
+    part_id = part_id or Path(raw.name).resolve().name
+    return _judge(
+        measured.recipe, measured.flank_map, measured.touches, measured.traceability, part_id
+    )
+
+
+def _judge(
+    recipe: Recipe,
+    flank_map: FlankMap | None,
+    touches: Touches | None,
+    extra: Findings,
+    part_id: str,
+) -> Inspection:
+    result = evaluate(recipe, flank_map=flank_map, touches=touches, extra=extra, part_id=part_id)
+    return Inspection(Result(result), flank_map, touches)
+
+
+def _refuse(options: CloudOptions, kind: str, names: tuple[str, ...] = _CLOUD_ONLY) -> None:
+    for name in names:
+        if getattr(options, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} applies to points, not to {kind}")
