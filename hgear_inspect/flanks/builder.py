@@ -30,6 +30,7 @@ __all__ = ["FlankMapBuilder", "build_flank_map", "compile_kernels", "grid_for"]
 
 _MAX_CELLS = 1_700_000
 _SAMPLE_POINTS = 20_000
+_MOST_KEPT_POINTS = 280_000  # of each source, for the rotation and the lands
 _FIRST_LOCK_POINTS = 1 << 16
 _MAX_WAITING_POINTS = 1 << 22
 _CHUNK_POINTS = 1 << 16
@@ -129,7 +130,7 @@ def build_flank_map(
     lock = lock_or_refuse(thin_out(points, _SAMPLE_POINTS), recipe.gear, ball_mm)
     stream = _Stream(recipe, grid, ball_mm)
     stream.start(lock.rotation_rad)
-    stream.points_read = len(points)
+    stream.keep_sample(points)
 
     # No cell straddles z = 0, so a thread for each side of it gives exactly what one thread gives.
     divisible = recipe.gear.kind == "herringbone" or (ball_mm == 0 and grid.face_cells % 2 == 0)
@@ -161,6 +162,8 @@ def _finish(streams: list[_Stream], recipe: Recipe, grid: FlankGrid) -> FlankMap
         [(stream.constants.rotation_rad, stream.cells) for stream in streams],
         points_read=sum(stream.points_read for stream in streams),
         challengers=[stream.challengers for stream in streams],
+        sample_mm=np.concatenate([stream.sample_mm() for stream in streams]),
+        ball_mm=streams[0].ball_mm,
     )
 
 
@@ -168,7 +171,7 @@ class _Stream:
     """One source's points. They wait until they show the rotation, and are folded from then on."""
 
     def __init__(self, recipe: Recipe, grid: FlankGrid, ball_mm: float) -> None:
-        self._gear, self._ball_mm = recipe.gear, ball_mm
+        self._gear, self.ball_mm = recipe.gear, ball_mm
         self.constants = constants_for(recipe.gear, grid, 0, ball_mm, recipe.scan.outlier_gate_um)
         # Pages that no point reaches are never mapped, so a sensor pays only for its own flanks.
         self.cells = np.zeros((math.prod(grid.shape(recipe.gear)), COLUMNS))
@@ -183,8 +186,7 @@ class _Stream:
         self._sample_stride = 1
 
     def add(self, points: NDArray[np.floating]) -> None:
-        self._keep_sample(points)
-        self.points_read += len(points)
+        self.keep_sample(points)
         if self.rotation_rad is not None:
             self.fold(points)
         elif not self.overflowed:
@@ -208,22 +210,24 @@ class _Stream:
         self._sample = [np.concatenate(self._sample)]
         return self._sample[0]
 
-    def _keep_sample(self, points: NDArray[np.floating]) -> None:
+    def keep_sample(self, points: NDArray[np.floating]) -> None:
+        """Also counts the points as read."""
         # Powers of 7 share no factor with the usual lengths of a profile.
-        while self.points_read + len(points) > 2 * _SAMPLE_POINTS * self._sample_stride:
+        while self.points_read + len(points) > _MOST_KEPT_POINTS * self._sample_stride:
             self._sample = [self.sample_mm()[::7]]
             self._sample_stride *= 7
         first = -self.points_read % self._sample_stride
         if first < len(points):
             self._sample.append(np.array(points[first :: self._sample_stride], dtype=np.float64))
+        self.points_read += len(points)
 
     def _try_lock(self) -> None:
         """Try at fixed counts of points, so that batching cannot change the outcome."""
         while self.points_read >= self._next_attempt:
             self._waiting = [np.concatenate(self._waiting)]
             sample = thin_out(self._waiting[0][: self._next_attempt], _SAMPLE_POINTS // 2)
-            sample = mid_flank_points(sample, self._gear, self._ball_mm)
-            lock = find_rotation(sample, self._gear, self._ball_mm)
+            sample = mid_flank_points(sample, self._gear, self.ball_mm)
+            lock = find_rotation(sample, self._gear, self.ball_mm)
             if len(sample) >= 200 and lock.fits and not lock.ambiguous:
                 self.start(lock.rotation_rad)
                 return

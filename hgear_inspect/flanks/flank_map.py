@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import math
 import zlib
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -13,12 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.errors import InputError
+from hgear_inspect.flanks.examination import Examination
 from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.gear import SIDES, FloatArray, Gear, Helix, Side
 
 __all__ = ["FLANK_MAP_VERSION", "FlankGrid", "FlankMap"]
 
-FLANK_MAP_VERSION = 2
+FLANK_MAP_VERSION = 3
 _FORMAT = "hgear_inspect/flank_map"
 
 
@@ -55,6 +57,11 @@ class FlankGrid:
         steps = np.arange(0.5, self.face_cells)
         return np.asarray(gear.face_range_mm(helix)[0] + steps * self.face_step_mm(gear))
 
+    def cell_sizes_mm(self, gear: Gear) -> tuple[FloatArray, float]:
+        """On the flank itself: each row's height along the profile, and the width along a tooth."""
+        heights = self.roll_centres_mm * self.roll_step_mm / gear.base_radius_mm
+        return heights, self.face_step_mm(gear) / math.cos(gear.helix_angle_rad)
+
     def shape(self, gear: Gear) -> tuple[int, int, int, int, int]:
         return len(gear.helices), len(SIDES), gear.teeth, self.roll_cells, self.face_cells
 
@@ -86,9 +93,11 @@ class FlankMap:
     dropped: NDArray[np.bool_] | None = None
     """The cells that were hit, but whose points were all rejected."""
     dropped_high: NDArray[np.bool_] | None = None
-    """Those of them that lie above their flank: reflections, or a burr too steep to measure."""
+    """Those of them that lie above their flank: reflections."""
     contested: NDArray[np.bool_] | None = None
-    """The cells in which the rejected points agree on a second surface. Not in version 1."""
+    """The cells whose points show two surfaces. Not in version 1."""
+    examination: Examination | None = None
+    """Not in versions 1 and 2, nor in a map that was turned over."""
     _samples: dict[tuple[Helix, Side], Samples] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -122,7 +131,7 @@ class FlankMap:
             gear = gear.model_copy(update={"hand": "left" if gear.hand == "right" else "right"})
         cells = {name: array[::-1, ::-1, tooth, :, ::-1] for name, array in self._cells().items()}
         cells["face_offset"] = -cells["face_offset"]
-        return replace(self, gear=gear, rotation_rad=-self.rotation_rad, **cells)
+        return replace(self, gear=gear, rotation_rad=-self.rotation_rad, examination=None, **cells)
 
     def _cells(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
@@ -141,7 +150,8 @@ class FlankMap:
         }
         stored = io.BytesIO()
         save = np.savez_compressed if compress else np.savez
-        save(stored, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **self._cells())
+        arrays = self._cells() | (self.examination.arrays() if self.examination else {})
+        save(stored, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
         return stored.getvalue()
 
     @classmethod
@@ -152,9 +162,10 @@ class FlankMap:
                 check_format(header, _FORMAT, FLANK_MAP_VERSION)
                 arrays = {name: archive[name] for name in archive.files if name != "header"}
             gear, grid = Gear.model_validate(header.pop("gear")), FlankGrid(**header.pop("grid"))
+            examination = Examination.taken_from(arrays, grid.shape(gear))
             if any(array.shape != grid.shape(gear) for array in arrays.values()):
                 raise ValueError("its cells do not match its grid")
-            return cls(gear=gear, grid=grid, **header, **arrays)
+            return cls(gear=gear, grid=grid, examination=examination, **header, **arrays)
         except (
             ValueError,
             KeyError,

@@ -2,7 +2,7 @@
 
 A block is first inverted by branch-free arithmetic, which compiles to vector instructions, and
 then scattered. Each cell keeps its most populous cluster of deviations and one challenger (a
-majority vote), so reflections are rejected in the same single pass.
+majority vote). Which of them are flank, defect or reflection is for `surface` to tell, afterwards.
 """
 
 from __future__ import annotations
@@ -213,6 +213,14 @@ def _agrees(cells: FloatArray, cell: int, deviation: float, gate: float) -> bool
     return abs(deviation * cells[cell, COUNT] - cells[cell, SUM]) <= gate * cells[cell, COUNT]
 
 
+@_inlined
+def _outranks(cells: FloatArray, challengers: FloatArray, cell: int, deviation: float) -> bool:
+    """Deep points, which most reflections are, do not displace a raised cluster."""
+    level = cells[cell, SUM] / cells[cell, COUNT]
+    held = challengers[cell, COUNT]
+    return held > 1 and deviation < level < challengers[cell, SUM] / held
+
+
 @_compiled
 def _gather(
     block: NDArray[np.floating],
@@ -271,6 +279,8 @@ def fold_points(
                 continue
             cells[cell, TALLY] += 1
             if not _agrees(challengers, cell, deviation, c.gate_um):
+                if _outranks(cells, challengers, cell, deviation):
+                    continue
                 challengers[cell, TALLY] -= 1
                 if challengers[cell, TALLY] > 0:
                     continue

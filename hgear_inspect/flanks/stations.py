@@ -12,6 +12,7 @@ from hgear_inspect.flanks.fitting import fit_teeth, from_design
 from hgear_inspect.flanks.flank_map import FlankMap
 from hgear_inspect.flanks.samples import FlankData, Samples
 from hgear_inspect.flanks.surface.noise import scan_noise
+from hgear_inspect.flanks.surface.regions import samples_for
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 
 __all__ = ["SAME_PLACE", "Station", "at_one_radius", "fit_station", "scanned_range_mm"]
@@ -54,9 +55,11 @@ def fit_station(
 
 
 def at_one_radius(stations: Iterable[Station], recipe: Recipe) -> bool:
-    """Whether stations seen on every tooth compare, with no profile deviation between them."""
-    apart_mm = np.ptp([station.roll_mm for station in stations], axis=0)
-    return bool(apart_mm.max() <= SAME_PLACE * np.ptp(recipe.profile_range_mm))
+    """Whether the stations compare on every tooth that has all, with no profile between them."""
+    stations = list(stations)
+    seen = np.all([station.seen for station in stations], axis=0)
+    apart_mm = np.ptp([station.roll_mm for station in stations], axis=0)[seen]
+    return bool(apart_mm.max(initial=0.0) <= SAME_PLACE * np.ptp(recipe.profile_range_mm))
 
 
 def scanned_range_mm(
@@ -77,7 +80,8 @@ def scanned_range_mm(
 def _from_scan(
     flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side, roll_mm: float, z_mm: float
 ) -> Station:
-    teeth, samples = recipe.gear.teeth, flank_map.samples(helix, side)
+    teeth = recipe.gear.teeth
+    samples = samples_for(flank_map, helix, side, roll_mm=roll_mm, z_mm=z_mm)
     noise = scan_noise(flank_map, helix, side)
     (roll_low, roll_high), (z_low, z_high) = recipe.profile_range_mm, recipe.helix_range_mm(helix)
     roll_span, z_span = roll_high - roll_low, z_high - z_low

@@ -15,9 +15,12 @@ class ScanSettings(Settings):
     """How points are folded into the flank map."""
 
     outlier_gate_um: float = Field(default=15.0, ge=1, le=1000)
-    """A point this far from the others in its cell is a reflection. At least 5 × the noise."""
+    """A point this far from the others in its cell is held apart from them, and examined."""
     min_coverage: float = Field(default=0.9, ge=0, le=1)
     """The share of every flank's evaluation range that a scan must show for the part to pass."""
+    smallest_defect_mm: float | None = Field(default=None, gt=0)
+    smallest_defect_um: float | None = Field(default=None, gt=0)
+    """For a pass, the scan must be able to find any defect this wide, and this high."""
     roll_cells: int | None = Field(default=None, ge=16, le=512)
     face_cells: int | None = Field(default=None, ge=8, le=512)
 

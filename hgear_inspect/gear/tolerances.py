@@ -83,6 +83,8 @@ class Tolerances(Settings):
     """Mean apex deviation, plus or minus."""
     f_is_um: float | None = Field(default=None, gt=0)
     F_is_um: float | None = Field(default=None, gt=0)
+    waive_surface: bool = False
+    """Let a part pass whose defects exceed what its class implies. Stated limits still hold."""
     limits: NamedLimits | None = None
     """A limit on any characteristic, beside those above; `left` and `right` for what differs."""
 

@@ -17,6 +17,7 @@ from hgear_inspect.flanks import FlankData, FlankMap, fit_station
 from hgear_inspect.flanks.fitting import fit_teeth, from_design, without_chance
 from hgear_inspect.flanks.stations import Station, at_one_radius
 from hgear_inspect.flanks.surface.noise import scan_noise
+from hgear_inspect.flanks.surface.regions import samples_for
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side
 from hgear_inspect.metrology.checks import rows_under, tolerance_checks
 from hgear_inspect.metrology.uncertainty import apex_budgets
@@ -49,7 +50,8 @@ def evaluate_apex(data: FlankData, recipe: Recipe) -> Findings:
         path = f"apex.{side}.four_section"
         upper, lower = (_sections(data, recipe, helix, side) for helix in recipe.gear.helices)
         lines = [_through_sections(*sections, recipe.gear) for sections in (upper, lower)]
-        if all(line.seen.all() for line in lines) and not at_one_radius(upper + lower, recipe):
+        seen = lines[0].seen & lines[1].seen
+        if seen.any() and not at_one_radius(upper + lower, recipe):
             findings.skip(path, "the four sections were touched at different radii")
         else:
             _report(findings, path, lines, data, recipe, side)
@@ -69,19 +71,31 @@ def apex_checks(values: dict[str, object], recipe: Recipe) -> list[Check]:
 def _report(
     findings: Findings, path: str, lines: list[_Lines], data: FlankData, recipe: Recipe, side: Side
 ) -> None:
-    for helix, line in zip(recipe.gear.helices, lines, strict=True):
+    upper, lower = lines
+    seen = upper.seen & lower.seen
+    for helix, line in reversed(list(zip(recipe.gear.helices, lines, strict=True))):
         if not line.seen.all():
             unseen = name_teeth(~line.seen)
             findings.skip(path, f"too little of the {helix} helix was measured on {unseen}")
-            return
-    upper, lower = lines
+    if not seen.any():
+        return
     f_P = _apex_um(upper, lower, recipe.gear, side)
-    error = float(np.hypot(upper.standard_error_um, lower.standard_error_um).max())
+    error = float(np.hypot(upper.standard_error_um, lower.standard_error_um)[seen].max())
     error /= 2 * math.tan(recipe.gear.base_helix_angle_rad)
     scan_error = error if isinstance(data, FlankMap) else None
     budgets = apex_budgets(
         recipe, upper.sections_mm, scan_error, lower_sections_mm=lower.sections_mm
     )
+    if not seen.all():
+        steps = np.abs(f_P - np.roll(f_P, 1))[seen & np.roll(seen, 1)]
+        shown = {
+            "f_P": max(f_P[seen], key=abs),
+            "F_P": np.ptp(f_P[seen]),
+            "f_Pu": steps.max(initial=0),
+        }
+        for name, value in shown.items():
+            findings.put_partial(f"{path}.{name}_um", value, budgets[name].expanded_um)
+        return
     findings.put(
         path,
         {
@@ -131,8 +145,15 @@ def _through_sections(first: Station, second: Station, gear: Gear) -> _Lines:
     spacing = np.where(seen, spacing, 1.0)
     slope = (second.deviation_um - first.deviation_um) / spacing
     error = np.hypot(first.standard_error_um * second.z_mm, second.standard_error_um * first.z_mm)
-    sections = (float(first.z_mm.mean()), float(second.z_mm.mean()))
-    return _Lines(first.deviation_um - slope * first.z_mm, slope, error / spacing, seen, sections)
+    weights = seen if seen.any() else None
+    sections = tuple(float(np.average(one.z_mm, weights=weights)) for one in (first, second))
+    return _Lines(
+        first.deviation_um - slope * first.z_mm,
+        slope,
+        error / spacing,
+        seen,
+        (sections[0], sections[1]),
+    )
 
 
 def _along_helix(flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side) -> _Lines:
@@ -141,7 +162,8 @@ def _along_helix(flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side) 
     A band about the reference cylinder is fitted, as wide as the noise requires. With Legendre
     polynomials in z, the first two coefficients are that line however the points are scattered.
     """
-    teeth, samples = recipe.gear.teeth, flank_map.samples(helix, side)
+    teeth = recipe.gear.teeth
+    samples = samples_for(flank_map, helix, side, roll_mm=_reference_roll_mm(recipe))
     (roll_low, roll_high), (z_low, z_high) = recipe.profile_range_mm, recipe.helix_range_mm(helix)
     roll, middle, half_length = (
         _reference_roll_mm(recipe),
@@ -174,7 +196,8 @@ def _along_helix(flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side) 
     to_centre_plane = np.array([1, -middle / half_length])
     variance = to_centre_plane @ fit.covariance[:, :2, :2] @ to_centre_plane
     # The long way to the centre plane multiplies the noise in each tooth's slope.
-    slope = without_chance(fit.own[:, 1], np.sqrt(fit.covariance[:, 1, 1]))
+    slope = fit.own[:, 1].copy()
+    slope[seen] = without_chance(slope[seen], np.sqrt(fit.covariance[seen, 1, 1]))
     removed = np.abs((fit.own[:, 1] - slope) * to_centre_plane[1])
     return _Lines(
         fit.own[:, 0] + slope * to_centre_plane[1],

@@ -12,10 +12,11 @@ from typing import Any
 from hgear_inspect.gear import SIDES, Recipe
 from hgear_inspect.gear.characteristics import TABLE, Located, Row
 from hgear_inspect.gear.tolerances import Limits
-from hgear_inspect.results.findings import Check, guarded_check, lookup
+from hgear_inspect.results.findings import PARTIAL, Check, guarded_check, lookup
 from hgear_inspect.results.verdict import judge
 
 __all__ = [
+    "collision_checks",
     "enough_teeth",
     "is_partial",
     "places",
@@ -49,9 +50,16 @@ def scan_checks(values: dict[str, Any], recipe: Recipe) -> list[Check]:
     return [
         _check(values, at, bound(row.at_most), bound(row.at_least))
         for row in TABLE
-        if row.of_scan
+        if (bound(row.at_most), bound(row.at_least)) != (None, None)
         for at in places([row], recipe)
     ]
+
+
+def collision_checks(values: dict[str, Any], recipe: Recipe) -> list[Check]:
+    """Where the scan shows a land, it must clear the master."""
+    rows = [row for row in TABLE if row.key.endswith("_clearance_mm")]
+    checks = (_check(values, at, None, 0.0) for at in places(rows, recipe))
+    return [check for check in checks if check.value is not None]
 
 
 def rows_under(*roots: str) -> list[Row]:
@@ -148,4 +156,6 @@ def _check(values: dict[str, Any], at: Located, upper: float | None, lower: floa
     # Part of a trace can prove too much total or form deviation, and nothing else.
     if is_partial(values, at) and (row.signed or judge(check) != "fail"):
         return replace(check, value=None)
+    if check.value is None and (shown := lookup(values, f"{PARTIAL}.{at.path}")):
+        return seen if judge(seen := replace(check, **shown)) == "fail" else check
     return check

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hgear_inspect.compat.disputed import disputed_teeth, rejections_known
 from hgear_inspect.flanks import FlankData, FlankMap, Touches
-from hgear_inspect.flanks.surface.disputed import contested_teeth, disputed_teeth, rejections_known
 from hgear_inspect.flanks.surface.noise import scan_noise
+from hgear_inspect.flanks.surface.sorting import SECOND_SURFACE_SHARE
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Recipe, Side
 from hgear_inspect.metrology.checks import scan_checks
 from hgear_inspect.metrology.uncertainty import position_budget
@@ -90,24 +92,23 @@ def _describe_scan(findings: Findings, flank_map: FlankMap, recipe: Recipe) -> N
             "rotation_deg": math.degrees(flank_map.rotation_rad),
         },
     )
-    if flank_map.noise_um > recipe.scan.outlier_gate_um / 4:
-        findings.warnings.append(
-            f"the points scatter by {flank_map.noise_um:.1f} µm or more; raise "
-            "scan.outlier_gate_um to five times the sensor's noise"
-        )
     for helix in recipe.gear.helices:
         for side in SIDES:
-            if (disputed := disputed_teeth(flank_map, recipe, helix, side)).any():
+            if (disputed := _two_surfaces(flank_map, helix, side)).any():
                 findings.warnings.append(
-                    f"{helix} helix, {side} flanks: a patch of {name_teeth(disputed)} is too "
-                    "rough to measure; look for dirt, a burr or a dent"
-                )
-            if (contested := contested_teeth(flank_map, recipe, helix, side)).any():
-                findings.warnings.append(
-                    f"{helix} helix, {side} flanks: the points of {name_teeth(contested)} show "
+                    f"{helix} helix, {side} flanks: the points of {name_teeth(disputed)} show "
                     "two surfaces; look for sensors that disagree, or a part that moved"
                 )
-            disputed |= contested
+            known = True
+            if flank_map.examination is None:  # An old map holds no heights of what it rejected.
+                rough = disputed_teeth(flank_map, recipe, helix, side)
+                known = rejections_known(flank_map)
+                disputed |= rough
+                if rough.any():
+                    findings.warnings.append(
+                        f"{helix} helix, {side} flanks: a patch of {name_teeth(rough)} is too "
+                        "rough to measure; look for dirt, a burr or a dent"
+                    )
             share = _covered_share(flank_map, recipe, helix, side)
             findings.put(
                 f"coverage.{helix}.{side}",
@@ -118,15 +119,29 @@ def _describe_scan(findings: Findings, flank_map: FlankMap, recipe: Recipe) -> N
                 },
             )
             path = f"coverage.{helix}.{side}.disputed"
-            if disputed.any() or (share.all() and rejections_known(flank_map)):
+            if not disputed.any() and share.min() == 0 < recipe.scan.min_coverage:
+                findings.skip(path, "some teeth were not scanned")
+            elif disputed.any() or known:
                 findings.put(path, disputed.sum())
-            elif not rejections_known(flank_map):
+            else:
                 findings.skip(path, "points were rejected, and the map does not say where")
             if (short := share < recipe.scan.min_coverage).any():
                 findings.warnings.append(
                     f"{helix} helix, {side} flanks: the scan covers less than "
                     f"{recipe.scan.min_coverage:.0%} of {name_teeth(short)}"
                 )
+
+
+def _two_surfaces(flank_map: FlankMap, helix: Helix, side: Side) -> NDArray[np.bool_]:
+    """One flag a tooth. The map holds the majority's surface."""
+    block = flank_map.flank_index(helix, side)
+    if flank_map.contested is None:
+        return np.zeros(flank_map.gear.teeth, bool)
+    contested, held = (
+        np.count_nonzero(cells[block], axis=(1, 2))
+        for cells in (flank_map.contested, flank_map.count)
+    )
+    return contested > SECOND_SURFACE_SHARE * held
 
 
 def _covered_share(flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side) -> FloatArray:

@@ -15,7 +15,7 @@ from hgear_inspect.gear import SIDES, Recipe
 from hgear_inspect.gear.characteristics import of_measurement
 from hgear_inspect.mechanics import shim_advice
 from hgear_inspect.metrology.apex import evaluate_apex
-from hgear_inspect.metrology.checks import scan_checks, tolerance_checks
+from hgear_inspect.metrology.checks import collision_checks, scan_checks, tolerance_checks
 from hgear_inspect.metrology.coverage import evaluate_coverage
 from hgear_inspect.metrology.iso1328 import evaluate_iso1328
 from hgear_inspect.metrology.second_opinion import (
@@ -23,6 +23,7 @@ from hgear_inspect.metrology.second_opinion import (
     agreement_checks,
     compare_with_scan,
 )
+from hgear_inspect.metrology.surface import evaluate_surface
 from hgear_inspect.metrology.symmetry import evaluate_symmetry
 from hgear_inspect.metrology.te import evaluate_te
 from hgear_inspect.results.findings import Check, Findings, lookup
@@ -39,6 +40,13 @@ def _evaluate_apex_and_shim(data: FlankData, recipe: Recipe) -> Findings:
     return findings
 
 
+def _evaluate_coverage_and_surface(data: FlankData, recipe: Recipe) -> Findings:
+    """Under one name, so that no list of evaluators in a user's cell leaves the surface out."""
+    findings = evaluate_coverage(data, recipe)
+    findings.include(evaluate_surface(data, recipe))
+    return findings
+
+
 def _evaluate_te_of_scan(data: FlankData, recipe: Recipe) -> Findings:
     if isinstance(data, FlankMap):
         return evaluate_te(data, recipe)
@@ -46,7 +54,7 @@ def _evaluate_te_of_scan(data: FlankData, recipe: Recipe) -> Findings:
 
 
 _EVALUATORS: dict[str, Callable[[FlankData, Recipe], Findings]] = {
-    "coverage": evaluate_coverage,
+    "coverage": _evaluate_coverage_and_surface,
     "apex": _evaluate_apex_and_shim,
     "symmetry": evaluate_symmetry,
     "iso1328": evaluate_iso1328,
@@ -84,10 +92,10 @@ def evaluate(
 
 
 def run_evaluator(name: str, data: FlankData, recipe: Recipe) -> Findings:
-    """One of EVALUATORS, on a flank map or on touches."""
+    """One of EVALUATORS, or "surface" alone, on a flank map or on touches."""
     if differing := [key for key, value in data.gear if value != getattr(recipe.gear, key)]:
         raise InputError(f"the flanks were measured as another gear: gear.{differing[0]} differs")
-    return _EVALUATORS[name](data, recipe)
+    return (_EVALUATORS | {"surface": evaluate_surface})[name](data, recipe)
 
 
 def assemble_result(
@@ -108,6 +116,7 @@ def assemble_result(
     findings.include(scan or probe or Findings())
     judged = [_judged(check) for check in tolerance_checks(findings.values, recipe)]
     if scan is not None and judged:
+        judged += [_judged(check) for check in collision_checks(scan.values, recipe)]
         judged += [_never_failing(check) for check in scan_checks(scan.values, recipe)]
     if scan is not None and probe is not None:
         findings.include(probe, under="probe")

@@ -6,26 +6,23 @@ helix angle β at R, the zone is f = S / tan β: twice the shift of their centre
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.flanks import FlankData, FlankMap, fit_station
+from hgear_inspect.flanks import FlankData, FlankMap
 from hgear_inspect.flanks.fitting import from_design
-from hgear_inspect.flanks.stations import SAME_PLACE, scanned_range_mm
+from hgear_inspect.flanks.stations import SAME_PLACE
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Recipe, Side
 from hgear_inspect.metrology.checks import rows_under, tolerance_checks
+from hgear_inspect.metrology.filtered_flanks import filtered_flanks
 from hgear_inspect.metrology.uncertainty import symmetry_budget
 from hgear_inspect.results.findings import Check, Findings, name_teeth
 
 __all__ = ["evaluate_symmetry", "symmetry_checks"]
 
-# Where a scan is compared, as shares of the profile and helix evaluation ranges.
-_PROFILE_PLACES = (0.15, 0.5, 0.85)
-_FACE_PLACES = (0.1, 0.5, 0.9)
 _PLAN_TEETH = 4
 _PLAN_PAIRS = 3
 
@@ -63,6 +60,11 @@ def evaluate_symmetry(data: FlankData, recipe: Recipe) -> Findings:
         )
         zone = np.abs(worst) / math.tan(gear.base_helix_angle_rad)
         budget = symmetry_budget(recipe, pairs.standard_error_um)
+        if isinstance(data, FlankMap) and len(teeth) < gear.teeth:
+            unseen = name_teeth(~np.isin(np.arange(gear.teeth), teeth))
+            findings.skip(f"symmetry.{side}", f"too little of the flanks was measured on {unseen}")
+            findings.put_partial(f"symmetry.{side}.value_um", zone.max(), budget.expanded_um)
+            continue
         summary = {
             "value_um": zone.max(),
             "uncertainty_um": budget.expanded_um,
@@ -84,45 +86,19 @@ def symmetry_checks(values: dict[str, object], recipe: Recipe) -> list[Check]:
 
 
 def _scanned_pairs(flank_map: FlankMap, recipe: Recipe, side: Side) -> _Pairs:
-    """Nine places on every tooth, moved inward where the scan of all teeth ends short."""
-    ranges = recipe.profile_range_mm, recipe.helix_range_mm("upper")
-    try:
-        return _pairs_within(flank_map, recipe, side, *ranges)
-    except _TooFewError:
-        roll_range, z_range = ranges
-        for helix in recipe.gear.helices:
-            samples = flank_map.samples(helix, side)
-            rolls = scanned_range_mm(samples, samples.roll_mm, ranges[0])
-            heights = scanned_range_mm(samples, np.abs(samples.z_mm), ranges[1])
-            roll_range = max(roll_range[0], rolls[0]), min(roll_range[1], rolls[1])
-            z_range = max(z_range[0], heights[0]), min(z_range[1], heights[1])
-        return _pairs_within(flank_map, recipe, side, roll_range, z_range)
-
-
-def _pairs_within(
-    flank_map: FlankMap,
-    recipe: Recipe,
-    side: Side,
-    roll_range_mm: tuple[float, float],
-    z_range_mm: tuple[float, float],
-) -> _Pairs:
-    rolls = np.interp(_PROFILE_PLACES, (0, 1), roll_range_mm)
-    heights = np.interp(_FACE_PLACES, (0, 1), z_range_mm)
-    stations = [
-        (
-            fit_station(flank_map, recipe, "upper", side, roll_mm=roll, z_mm=z),
-            fit_station(flank_map, recipe, "lower", side, roll_mm=roll, z_mm=-z),
-        )
-        for roll, z in itertools.product(rolls, heights)
-    ]
-    seen = np.all([upper.seen & lower.seen for upper, lower in stations], axis=0)
-    if not seen.all():
-        raise _TooFewError(f"too little of the flanks was measured on {name_teeth(~seen)}")
-    return _Pairs(
-        np.tile(np.arange(recipe.gear.teeth), len(stations)),
-        np.concatenate([upper.deviation_um - lower.deviation_um for upper, lower in stations]),
-        float(max(station.standard_error_um.max() for pair in stations for station in pair)),
+    """Each seen tooth's greatest difference, over as much of the evaluation area as was scanned."""
+    upper, lower = (
+        filtered_flanks(flank_map, recipe, helix, side) for helix in recipe.gear.helices
     )
+    if upper is None or lower is None or not (seen := upper.seen & lower.seen).any():
+        raise _TooFewError("too little of the flanks was measured on any tooth")
+    ours, theirs = upper.surface, lower.surface
+    roll_mm = np.unique(ours.roll_mm.clip(*theirs.roll_mm[[0, -1]]))
+    z_mm = np.unique(ours.z_mm.clip(*-theirs.z_mm[[-1, 0]]))
+    differences = (ours.at(roll_mm, z_mm) - theirs.at(roll_mm, -z_mm)).reshape(len(seen), -1)[seen]
+    worst = differences[np.arange(len(differences)), np.abs(differences).argmax(axis=1)]
+    error_um = max(one.standard_error_um + one.unresolved_um / 2 for one in (ours, theirs))
+    return _Pairs(np.flatnonzero(seen), worst.astype(float), error_um)
 
 
 def _touched_pairs(touches: FlankData, recipe: Recipe, side: Side) -> _Pairs:

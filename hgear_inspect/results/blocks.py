@@ -153,6 +153,8 @@ class Thickness(View):
     normal_nominal_mm: float
     normal_uncertainty_mm: float
     normal_by_tooth_mm: list[float]
+    normal_diameter_mm: float | None
+    span_diameter_mm: float | None
     span_teeth: int
     span_mm: float
     span_min_mm: float
@@ -231,6 +233,69 @@ class TransmissionError(Rolled):
     centre_distance_mm: float
     transverse_contact_ratio: float
     overlap_ratio: float
+
+
+class Defect(View):
+    kind: Literal["nick", "burr", "dent", "patch", "chamfer", "hole"]
+    helix: Helix
+    side: Side
+    tooth: int
+    diameter_mm: float
+    roll_mm: float
+    z_mm: float
+    roll_range_mm: list[float]
+    profile_size_mm: float
+    face_size_mm: float
+    height_um: float
+    uncertainty_um: float
+    accepted: bool
+
+
+class SurfaceFlanks(View):
+    topography_um: float | None
+    topography_by_tooth_um: list[float]
+    raised_um: float | None
+    sunken_um: float | None
+    uncertainty_um: dict[str, float]
+    worst_tooth: dict[str, int]
+    unaccepted: int
+
+
+class SmallestDefect(View):
+    """A round defect at least this wide and this high, or deep, would have been found."""
+
+    size_mm: float
+    raised_size_mm: float
+    height_um: float
+
+    @property
+    def words(self) -> str:
+        return (
+            f"{self.height_um:.0f} µm high and {self.raised_size_mm:.1f} mm wide, "
+            f"or as deep and {self.size_mm:.1f} mm wide"
+        )
+
+
+class Surface(View):
+    """The defects that withhold a pass come first, then the others, each by size."""
+
+    defects: list[Defect]
+    defect_count: int
+    smallest_defect: SmallestDefect | None
+    upper: dict[Side, SurfaceFlanks]
+    lower: dict[Side, SurfaceFlanks]
+    single: dict[Side, SurfaceFlanks]
+
+
+class Diameters(View):
+    tip_mm: float | None
+    tip_max_mm: float | None
+    root_mm: float | None
+    root_max_mm: float | None
+    uncertainty_mm: float | None
+    tip_clearance_mm: float | None
+    root_clearance_mm: float | None
+    clearance_uncertainty_mm: float | None
 
 
 class Shim(View):

@@ -12,6 +12,7 @@ import numpy as np
 
 __all__ = ["Check", "Findings", "guarded_check", "lookup", "name_teeth"]
 
+PARTIAL = "on_seen_teeth"
 _DECIMALS = 6
 
 
@@ -32,6 +33,10 @@ class Findings:
         for key in reversed(path.split(".")):
             nested = {key: nested}
         _merge(self.values, nested)
+
+    def put_partial(self, path: str, value: float, uncertainty: float) -> None:
+        """What some teeth show of a value that needs all. It can fail a part, never pass it."""
+        self.put(f"{PARTIAL}.{path}", {"value": value, "uncertainty": uncertainty})
 
     def skip(self, path: str, reason: str) -> None:
         self.not_evaluated[path] = reason

@@ -97,6 +97,9 @@ class Measured(View):
     asymmetric_pitch: dict[Side, blocks.AsymmetricPitch]
     iso_class: blocks.IsoClass | None
     te: dict[Side, blocks.TransmissionError]
+    surface: blocks.Surface | None
+    diameters: dict[Helix, blocks.Diameters]
+    on_seen_teeth: dict[str, Any]
     shim: dict[Side, blocks.Shim]
 
 

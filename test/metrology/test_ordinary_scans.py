@@ -197,8 +197,8 @@ def test_other_teeth_excuse_a_chamfer_but_not_a_burr(edge):
     shape, is_burr = ON_EVERY_TOOTH[edge]
     points = TRUE.cloud(lambda *at: shape(*at[3:]), per_flank=1500)
     result = result_of(points, tolerances={"iso_class": 7})
-    disputed = result["coverage"]["single"]["left"]["disputed"]
-    assert disputed > TRUE.teeth / 2 if is_burr else disputed == 0
+    teeth = {defect["tooth"] for defect in result["surface"]["defects"]}
+    assert len(teeth) == TRUE.teeth * is_burr
     assert (result["verdict"] == "pass") != is_burr
 
 

@@ -106,11 +106,8 @@ def test_a_lump_too_steep_to_measure_is_not_rejected_into_a_pass(per_flank):
 
     points = with_reflections(TRUTH.cloud(lump, per_flank=per_flank, noise_um=1))
     result = result_of(points, make_recipe(tolerances={"f_P_um": 25}))
-    assert (result["verdict"], result["coverage"]["upper"]["left"]["disputed"]) == (
-        "inconclusive",
-        1,
-    )
-    assert "upper helix, left flanks: a patch of tooth 9" in result["warnings"][0]
+    assert result["verdict"] == "inconclusive"
+    assert "on tooth 9" in result["warnings"][0]
 
 
 @pytest.mark.parametrize(("per_flank", "share"), [(600, 0.02), (1500, 0.1), (8000, 0.02)])
@@ -128,7 +125,8 @@ def test_reflections_and_chamfers_are_not_disputed(per_flank, share):
 def test_a_map_that_does_not_say_where_it_rejected_points_cannot_pass(rejected, verdict):
     recipe = make_recipe(SPUR, tolerances={"F_r_um": 30})
     flank_map = build_flank_map(TrueGear(SPUR).cloud(per_flank=400), recipe)
-    unmarked = replace(flank_map, dropped=None, dropped_high=None, points_rejected=rejected)
+    unmarked = replace(flank_map, dropped=None, dropped_high=None, examination=None)
+    unmarked = replace(unmarked, points_rejected=rejected)
     result = evaluate(recipe, flank_map=unmarked)
     assert result["verdict"] == verdict
     assert ("coverage.single.left.disputed" in result["not_evaluated"]) == bool(rejected)

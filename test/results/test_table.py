@@ -21,11 +21,11 @@ from support.clouds import PINION, SPUR, make_recipe
 
 NEW_ROWS = """
 TABLE += (
-    Row("surface.<helix>.<side>.topography_um", "Topography", uncertainty="uncertainty_um",
-        tooth="worst_tooth", limit="topography_um"),
-    Row("diameters.<helix>.tip_mm", "Tip diameter", "d_a", unit="mm",
-        uncertainty="tip_uncertainty_mm", limit="tip_mm", min_max=True),
-    Row("surface.<helix>.<side>.untold", "Untold spots", unit="", of_measurement=True, at_most=0),
+    Row("coating.<helix>.<side>.thickness_um", "Coating", uncertainty="uncertainty_um",
+        tooth="worst_tooth", limit="thickness_um"),
+    Row("bores.<helix>.bore_mm", "Bore", "d_i", unit="mm",
+        uncertainty="bore_uncertainty_mm", limit="bore_mm", min_max=True),
+    Row("coating.<helix>.<side>.untold", "Untold spots", unit="", of_measurement=True, at_most=0),
 )
 """
 NEW_EVALUATOR = """
@@ -40,9 +40,9 @@ from hgear_inspect.results.findings import Findings
 
 found = Findings()
 for side, untold in (("left", 0), ("right", 2)):
-    values = {"topography_um": 12.0, "uncertainty_um": 1.0, "worst_tooth": 4, "untold": untold}
-    found.put(f"surface.single.{side}", values)
-found.put("diameters.single", {"tip_mm": 50.01, "tip_uncertainty_mm": 0.002})
+    values = {"thickness_um": 12.0, "uncertainty_um": 1.0, "worst_tooth": 4, "untold": untold}
+    found.put(f"coating.single.{side}", values)
+found.put("bores.single", {"bore_mm": 50.01, "bore_uncertainty_mm": 0.002})
 result = assemble_result(parse_recipe(sys.argv[1]), scan=found)
 shown = [format_summary(result), render_report(result), render_dfq([result]).decode()]
 print(json.dumps([result, worst_tooth(result), *shown]))
@@ -72,25 +72,27 @@ def test_a_new_characteristic_needs_only_its_evaluator_and_one_row(tmp_path):
     package = shutil.copytree(Path(hgear_inspect.__file__).parent, tmp_path / "hgear_inspect")
     with open(package / "gear/characteristics/table.py", "a", encoding="utf-8") as table:
         table.write(NEW_ROWS)
-    recipe = recipe_text(topography_um=20, left={"topography_um": 8}, tip_mm={"min": 50, "max": 51})
+    recipe = recipe_text(thickness_um=20, left={"thickness_um": 8}, bore_mm={"min": 50, "max": 51})
     done = subprocess.run(
         [sys.executable, "-c", NEW_EVALUATOR, recipe], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
     result, worst, terminal, report, dfq = json.loads(done.stdout)
     verdicts = {check["path"]: check["verdict"] for check in result["checks"]}
-    assert {path: found for path, found in verdicts.items() if "coverage" not in path} == {
-        "surface.single.left.topography_um": "fail",
-        "surface.single.right.topography_um": "pass",
-        "diameters.single.tip_mm": "pass",
-        "surface.single.left.untold": "pass",
-        "surface.single.right.untold": "inconclusive",
+    assert {
+        path: found for path, found in verdicts.items() if path.startswith(("coating", "bores"))
+    } == {
+        "coating.single.left.thickness_um": "fail",
+        "coating.single.right.thickness_um": "pass",
+        "bores.single.bore_mm": "pass",
+        "coating.single.left.untold": "pass",
+        "coating.single.right.untold": "inconclusive",
     }
-    assert "fail: Topography, left, tooth 4 = 12.0 ± 1.0 µm; at most 8" in terminal
-    assert "Tip diameter d_a = 50.0100 mm" in terminal
-    assert worst == [4, "Topography left"]
-    assert all(label in report for label in ("Topography", "Tip diameter", "Untold spots"))
-    assert "diameters.single.tip_mm" in dfq
+    assert "fail: Coating, left, tooth 4 = 12.0 ± 1.0 µm; at most 8" in terminal
+    assert "Bore d_i = 50.0100 mm" in terminal
+    assert worst == [4, "Coating left"]
+    assert all(label in report for label in ("Coating", "Bore", "Untold spots"))
+    assert "bores.single.bore_mm" in dfq
 
 
 def test_every_path_leads_back_to_its_row():

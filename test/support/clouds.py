@@ -166,7 +166,7 @@ class TrueGear:
             for radius, offset in ((tip_radius or self.tip_radius, 0), (self.root_radius, 0.5)):
                 pressure = math.acos(min(self.base_radius / radius, 1))
                 half = self.base_half_angle - math.tan(pressure) + pressure
-                half = math.pi / self.teeth - half if offset else half
+                half = math.pi / self.teeth - half if offset else max(half, 1e-5)
                 z = random.uniform(*face, tooth.size)
                 angle = self.centre_angle(helix, tooth + offset, z)
                 angle = angle + random.uniform(-half, half, tooth.size)

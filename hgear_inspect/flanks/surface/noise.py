@@ -9,7 +9,9 @@ axes. So the median of each ring of frequencies, off the axes, is the noise's le
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import wraps
+from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,7 +20,9 @@ from hgear_inspect.flanks.fitting import fit_teeth
 from hgear_inspect.flanks.flank_map import FlankMap
 from hgear_inspect.gear import FloatArray, Helix, Side
 
-__all__ = ["Noise", "scan_noise"]
+__all__ = ["Noise", "own_residuals", "remembered", "scan_noise"]
+
+_T = TypeVar("_T")
 
 _MOST_TEETH = 16
 _FEWEST_SAMPLES = 50  # on a tooth
@@ -40,20 +44,27 @@ class Noise(NamedTuple):
         return self.averaged_um / self.in_cell_um if self.in_cell_um else 1.0
 
 
-_known: WeakKeyDictionary[FlankMap, dict[tuple[Helix, Side], Noise]] = WeakKeyDictionary()
+def remembered(
+    find: Callable[[FlankMap, Helix, Side], _T],
+) -> Callable[[FlankMap, Helix, Side], _T]:
+    """Keeps the answers for as long as their map lives, since several evaluators ask."""
+    known: WeakKeyDictionary[FlankMap, dict[tuple[Helix, Side], _T]] = WeakKeyDictionary()
+
+    @wraps(find)
+    def recall(flank_map: FlankMap, helix: Helix, side: Side) -> _T:
+        answers = known.setdefault(flank_map, {})
+        if (helix, side) not in answers:
+            answers[helix, side] = find(flank_map, helix, side)
+        return answers[helix, side]
+
+    return recall
 
 
+@remembered
 def scan_noise(flank_map: FlankMap, helix: Helix, side: Side) -> Noise:
     """Neither value is less than the map's `noise_um`."""
-    known = _known.setdefault(flank_map, {})
-    if (helix, side) not in known:
-        known[helix, side] = _estimate(flank_map, helix, side)
-    return known[helix, side]
-
-
-def _estimate(flank_map: FlankMap, helix: Helix, side: Side) -> Noise:
     white_um = flank_map.noise_um
-    residual_um, count = _residuals(flank_map, helix, side)
+    residual_um, count = own_residuals(flank_map, helix, side)
     if len(count) < 2 or min(count.shape[1:]) < 8:
         return Noise(white_um, white_um)
     steps_mm = flank_map.grid.roll_step_mm, flank_map.grid.face_step_mm(flank_map.gear)
@@ -64,7 +75,8 @@ def _estimate(flank_map: FlankMap, helix: Helix, side: Side) -> Noise:
     return Noise(in_cell_um, math.sqrt(max(levels[0], in_cell_um**2)))
 
 
-def _residuals(flank_map: FlankMap, helix: Helix, side: Side) -> tuple[FloatArray, FloatArray]:
+@remembered
+def own_residuals(flank_map: FlankMap, helix: Helix, side: Side) -> tuple[FloatArray, FloatArray]:
     """(tooth, roll, face) of some teeth: the cells less each tooth's smooth shape, and counts."""
     grid, block = flank_map.grid, flank_map.flank_index(helix, side)
     samples, counts = flank_map.samples(helix, side), flank_map.count[block]

@@ -52,6 +52,10 @@ _size = partial(Row, unit="mm", min_max=True, listed="report")
 _thickness = partial(_size, uncertainty="normal_uncertainty_mm", limit="normal_thickness_mm")
 _span = partial(_size, uncertainty="span_uncertainty_mm", limit="span_mm", needs="span_teeth")
 _te = partial(Row, uncertainty="uncertainty_um.{key}", iso="single_flank", needs="master")
+_surface = partial(
+    Row, uncertainty="uncertainty_um.{key}", tooth="worst_tooth.{key}", listed="report"
+)
+_clearance = partial(Row, unit="mm", uncertainty="clearance_uncertainty_mm", listed="judged")
 _count = partial(Row, unit="", listed="judged")
 _quality = partial(_count, of_measurement=True)
 _agreement = partial(Row, of_measurement=True, signed=True, listed="judged")
@@ -95,12 +99,28 @@ TABLE: tuple[Row, ...] = (
         limit="asymmetric_pitch_um", needs="herringbone"),
     _te("te.<side>.f_is_um", "Tooth-to-tooth transmission", "f_is", limit="f_is_um"),
     _te("te.<side>.F_is_um", "Total transmission", "F_is", limit="F_is_um"),
+    _surface("surface.<helix>.<side>.topography_um", "Topography", limit="topography_um",
+             by_tooth="topography_by_tooth_um", listed="always"),
+    _surface("surface.<helix>.<side>.raised_um", "Highest defect", limit="raised_defect_um"),
+    _surface("surface.<helix>.<side>.sunken_um", "Deepest defect", limit="sunken_defect_um"),
+    _size("diameters.<helix>.tip_mm", "Tip diameter", "d_a", uncertainty="uncertainty_mm",
+          limit="tip_diameter_mm"),
+    _size("diameters.<helix>.root_mm", "Root diameter", "d_f", uncertainty="uncertainty_mm",
+          limit="root_diameter_mm"),
+    _clearance("diameters.<helix>.tip_clearance_mm", "Clearance of the tips"),
+    _clearance("diameters.<helix>.root_clearance_mm", "Clearance of the roots"),
     _count("iso_class.reached", "ISO 1328-1 class"),
 
     _quality("coverage.<helix>.<side>.least", "Scan coverage", share=True,
              at_least="scan.min_coverage"),
     _quality("coverage.<helix>.<side>.disputed", "Teeth with a patch that cannot be measured",
              at_most=0),
+    _quality("surface.<helix>.<side>.unaccepted", "Defects beyond what the class implies",
+             at_most=0),
+    _quality("surface.smallest_defect.size_mm", "Smallest defect found for sure", unit="mm",
+             at_most="scan.smallest_defect_mm"),
+    _quality("surface.smallest_defect.height_um", "Lowest such defect", unit="µm",
+             at_most="scan.smallest_defect_um"),
     # The comparison of probe and scan sets these limits itself, from their uncertainties.
     _quality("touches.missing", "Missing touches"),
     _agreement("probe_minus_scan.<side>.F_PS_um", "Probe less scan: mean apex", "ΔF_PS"),

@@ -138,15 +138,18 @@ def add_traces(
     for key, lengths_mm in (("band_mm", traces.band_mm), ("cutoff_mm", traces.cutoff_mm)):
         if lengths_mm is not None:
             findings.put(f"{path}.{direction}.{key}", np.round(lengths_mm, 3))
-    if not with_worst:
-        return
     sensitivities = trace_axis_sensitivities(recipe, direction, range_mm, slope_mm)
     of_stage = trace_stage_sensitivity(recipe, direction, slope_mm)
     for (key, (values, error_um)), of_axis in zip(deviations.items(), sensitivities, strict=True):
-        put_worst(findings, path, key, values, numbers)
         budget = partial(trace_budget, recipe, of_axis=of_axis, scanned=scanned, of_stage=of_stage)
         expanded_um = _uncertainty_um(recipe, values, error_um, budget)
-        findings.put(f"{path}.uncertainty_um.{key}", expanded_um)
+        if with_worst:
+            put_worst(findings, path, key, values, numbers)
+            findings.put(f"{path}.uncertainty_um.{key}", expanded_um)
+        else:
+            findings.put_partial(f"{path}.{key}", max(values, key=abs), expanded_um)
+    if not with_worst:
+        return
     findings.put(path, {key: values.mean() for key, values in modifications.items()})
     for key in ("profile_crowning_um", "tip_relief_um") if direction == "profile" else ():
         if key not in modifications:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hgear_inspect.flanks import FlankData, FlankMap, Touches, fit_station
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side
+from hgear_inspect.gear.modifications import involute_range_mm
 from hgear_inspect.metrology.iso1328.deviations import (
     ball_pressure_angle_rad,
     ball_runout_um,
@@ -36,6 +38,7 @@ class _Flanks:
     radius_mm: float
     error_um: float | None
     """A scan's greatest standard error; None for touches."""
+    seen: NDArray[np.bool_]
 
     def arc_um(self, gear: Gear, side: Side) -> FloatArray:
         """Displacement along the measurement circle, plus in the direction of counting."""
@@ -47,22 +50,26 @@ def evaluate_positions(data: FlankData, recipe: Recipe) -> Findings:
     measured: dict[tuple[Helix, Side], _Flanks] = {}
     for helix in gear.helices:
         place = float(gear.roll_length_mm(gear.measurement_radius_mm)), gear.mid_face_mm(helix)
+        found = {}
         for side in SIDES:
-            flanks = _measure(data, recipe, helix, side, *place)
-            if isinstance(flanks, str):
-                findings.skip(f"iso1328.{helix}.{side}.pitch", flanks)
-                continue
-            measured[helix, side] = flanks
-            _add_pitch(findings, recipe, helix, side, flanks)
-            place = flanks.roll_mm, flanks.z_mm  # Touches: read the other side at the same place.
-        if not all((helix, side) in measured for side in SIDES):
-            reason = "needs both flanks of every tooth"
-        elif _sides_guessed(data, recipe, helix):
+            if (flanks := _measure(data, recipe, helix, side, *place)) is not None:
+                found[side] = flanks
+                _add_pitch(findings, recipe, helix, side, flanks)
+                place = flanks.roll_mm, flanks.z_mm  # Touches: read the other side there too.
+            if flanks is not None and flanks.seen.all():
+                measured[helix, side] = flanks
+            else:
+                missing = "any tooth" if flanks is None else name_teeth(~flanks.seen)
+                reason = f"no points near the measurement diameter on {missing}"
+                findings.skip(f"iso1328.{helix}.{side}.pitch", reason)
+        reason = "needs both flanks of every tooth"
+        if len(found) == len(SIDES) and _sides_guessed(data, recipe, helix):
             reason = "points at one radius do not tell teeth from spaces; add some at a second"
-        else:
-            _add_runout(findings, recipe, helix, measured[helix, "left"], measured[helix, "right"])
-            _add_size(findings, recipe, helix, measured[helix, "left"], measured[helix, "right"])
-            continue
+        elif len(found) == len(SIDES):
+            _add_runout(findings, recipe, helix, found["left"], found["right"])
+            _add_size(findings, data, recipe, helix, found)
+            if all(flanks.seen.all() for flanks in found.values()):
+                continue
         for root in ("runout", "thickness"):
             findings.skip(f"{root}.{helix}", reason)
     if gear.kind == "herringbone":
@@ -94,14 +101,13 @@ def nominal_span_mm(gear: Gear, teeth: int) -> float:
 
 def _measure(
     data: FlankData, recipe: Recipe, helix: Helix, side: Side, roll_mm: float, z_mm: float
-) -> _Flanks | str:
-    """The flanks at a place, or the reason why they are not all known."""
+) -> _Flanks | None:
+    """The flanks at a place; None if no tooth has points there."""
     gear = recipe.gear
     station = fit_station(data, recipe, helix, side, roll_mm=roll_mm, z_mm=z_mm)
-    if not station.seen.all():
-        missing = name_teeth(~station.seen) if station.seen.any() else "any tooth"
-        return f"no points near the measurement diameter on {missing}"
-    roll_mm, z_mm = float(station.roll_mm.mean()), float(station.z_mm.mean())
+    if not (seen := station.seen).any():
+        return None
+    roll_mm, z_mm = float(station.roll_mm[seen].mean()), float(station.z_mm[seen].mean())
     return _Flanks(
         station.deviation_um,
         float(recipe.modifications.deviation_um(gear, helix, side, roll_mm, z_mm)),
@@ -109,6 +115,7 @@ def _measure(
         z_mm,
         float(gear.radius_at_roll_mm(roll_mm)),
         float(station.standard_error_um.max()) if isinstance(data, FlankMap) else None,
+        seen,
     )
 
 
@@ -129,6 +136,13 @@ def _add_pitch(
 ) -> None:
     gear, path = recipe.gear, f"iso1328.{helix}.{side}"
     sector = recipe.tolerances.sector_pitches or default_sector_pitches(gear.teeth)
+    if not flanks.seen.all():
+        arc_um = np.where(flanks.seen, flanks.arc_um(gear, side), np.nan)
+        by_tooth = pitch_values(arc_um, sector) | {"F_pi_um": arc_um - np.nanmin(arc_um)}
+        for key, expanded_um in pitch_uncertainties_um(recipe, flanks.error_um).items():
+            shown_um = np.nan_to_num(np.abs(by_tooth[key.replace("_um", "i_um")])).max()
+            findings.put_partial(f"{path}.{key}", shown_um, expanded_um)
+        return
     put_pitch(findings, path, flanks.arc_um(gear, side), sector)
     findings.put(f"{path}.pitch", {"diameter_mm": 2 * flanks.radius_mm, "z_mm": flanks.z_mm})
     findings.put(f"{path}.uncertainty_um", pitch_uncertainties_um(recipe, flanks.error_um))
@@ -139,41 +153,92 @@ def _add_runout(
 ) -> None:
     """Gap n lies between tooth n and the next, so its walls are a right and a left flank."""
     walls_um = right.material_um + np.roll(left.material_um, -1)
+    if not (seen := right.seen & np.roll(left.seen, -1)).any():
+        return
+    walls_um = walls_um[seen]
     material_um = (float(walls_um.mean()) + left.design_um + right.design_um) / 2
     angle = ball_pressure_angle_rad(recipe.gear, (left.roll_mm + right.roll_mm) / 2, material_um)
-    put_runout(findings, f"runout.{helix}", ball_runout_um(walls_um, angle))
     expanded_um = pitch_uncertainty_um(recipe, "F_r", _greater_error_um(left, right))
+    if not seen.all():
+        findings.put_partial(
+            f"runout.{helix}.F_r_um", np.ptp(ball_runout_um(walls_um, angle)), expanded_um
+        )
+        return
+    put_runout(findings, f"runout.{helix}", ball_runout_um(walls_um, angle))
     findings.put(f"runout.{helix}.uncertainty_um", expanded_um)
 
 
 def _add_size(
-    findings: Findings, recipe: Recipe, helix: Helix, left: _Flanks, right: _Flanks
+    findings: Findings, data: FlankData, recipe: Recipe, helix: Helix, pitched: dict[Side, _Flanks]
 ) -> None:
-    gear = recipe.gear
-    left_mm, right_mm = ((one.material_um + one.design_um) * 1e-3 for one in (left, right))
+    """Thickness on the reference cylinder, and the span where the anvils touch."""
+    gear, path = recipe.gear, f"thickness.{helix}"
     to_arc = math.cos(gear.helix_angle_rad) / math.cos(gear.transverse_pressure_angle_rad)
     to_normal = math.cos(gear.base_helix_angle_rad)
     teeth = recipe.tolerances.span_teeth or _span_teeth(gear)
+    span_mm, middle_mm = nominal_span_mm(gear, teeth), gear.mid_face_mm(helix)
+    aslant_mm = gear.hand_sign(helix) * span_mm / 2 * math.sin(gear.base_helix_angle_rad)
+    reference_mm = float(gear.roll_length_mm(gear.reference_radius_mm))
     sizes = {
-        "normal": (gear.normal_thickness_mm, 1, to_arc),
-        "span": (nominal_span_mm(gear, teeth), teeth, to_normal),
+        "normal": (gear.normal_thickness_mm, 1, to_arc, reference_mm, 0.0),
+        "span": (span_mm, teeth, to_normal, span_mm * to_normal / 2, aslant_mm),
     }
-    roll_mm, error_um = (left.roll_mm + right.roll_mm) / 2, _greater_error_um(left, right)
-    for name, (nominal_mm, over, scale) in sizes.items():
-        size_mm = nominal_mm + scale * (left_mm + np.roll(right_mm, 1 - over))
-        expanded_mm = 1e-3 * size_budget(recipe, over, roll_mm, error_um).expanded_um
+    for name, (nominal_mm, over, scale, roll_mm, apart_mm) in sizes.items():
+        roll_mm = float(np.clip(roll_mm, *involute_range_mm(gear)))
+        left, right = (
+            _moved(
+                data,
+                recipe,
+                helix,
+                side,
+                pitched[side],
+                roll_mm,
+                middle_mm - SIDE_SIGN[side] * apart_mm,
+            )
+            for side in SIDES
+        )
+        left_mm, right_mm = ((one.material_um + one.design_um) * 1e-3 for one in (left, right))
+        seen = left.seen & np.roll(right.seen, 1 - over)
+        size_mm = (nominal_mm + scale * (left_mm + np.roll(right_mm, 1 - over)))[seen]
+        # The helix turns each flank on between the two heights, as more roll length would.
+        turned_mm = roll_mm + abs(apart_mm) * math.tan(gear.base_helix_angle_rad)
+        budget = size_budget(recipe, over, turned_mm, _greater_error_um(left, right))
+        expanded_mm = scale * 1e-3 * budget.expanded_um
+        if not seen.all():
+            for end, pick in (("min", np.min), ("max", np.max)) if seen.any() else ():
+                findings.put_partial(f"{path}.{name}_{end}_mm", pick(size_mm), expanded_mm)
+            continue
         findings.put(
-            f"thickness.{helix}",
+            path,
             {
                 f"{name}_mm": size_mm.mean(),
                 f"{name}_min_mm": size_mm.min(),
                 f"{name}_max_mm": size_mm.max(),
                 f"{name}_nominal_mm": nominal_mm,
-                f"{name}_uncertainty_mm": scale * expanded_mm,
+                f"{name}_uncertainty_mm": expanded_mm,
                 f"{name}_by_tooth_mm": size_mm,
+                f"{name}_diameter_mm": left.radius_mm + right.radius_mm,
+                "span_teeth": teeth,
             },
         )
-    findings.put(f"thickness.{helix}.span_teeth", teeth)
+
+
+def _moved(
+    data: FlankData,
+    recipe: Recipe,
+    helix: Helix,
+    side: Side,
+    pitched: _Flanks,
+    roll_mm: float,
+    z_mm: float,
+) -> _Flanks:
+    """The flanks at another place. Without points there, they are taken to follow the design."""
+    z_mm = float(np.clip(z_mm, *recipe.helix_range_mm(helix)))
+    flanks = _measure(data, recipe, helix, side, roll_mm, z_mm)
+    if flanks is None or (pitched.seen & ~flanks.seen).any():
+        flanks = pitched
+    design_um = float(recipe.modifications.deviation_um(recipe.gear, helix, side, roll_mm, z_mm))
+    return replace(flanks, design_um=design_um, seen=pitched.seen)
 
 
 def _span_teeth(gear: Gear) -> int:

@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 
 from hgear_inspect.flanks import FlankData, FlankMap
 from hgear_inspect.flanks.fitting import from_design
+from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.flanks.stations import scanned_range_mm
 from hgear_inspect.flanks.surface.noise import Noise, scan_noise
+from hgear_inspect.flanks.surface.regions import samples_for
+from hgear_inspect.flanks.surface.waves import Wave, find_waves
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 from hgear_inspect.metrology.iso1328.bands import (
     Axis,
@@ -45,6 +48,7 @@ _POINTS_IN_HOLE = 20
 _POINTS_MISSED_BY_CHANCE = 14
 _PLUS_MATERIAL_SIGMAS = 4.5
 _TWIST_SAMPLES = 1000
+_NODES_A_CELL = 3
 _CORE_SHARE = 0.25
 _CORE_SIGMAS = 5.5
 _CORE_LEAST_UM = 1.0
@@ -81,6 +85,7 @@ class _Line:
     direction: Direction
     axis: Axis
     at_mm: float
+    samples: Samples
     along_mm: FloatArray
     across_mm: FloatArray
     distance_mm: FloatArray
@@ -105,12 +110,13 @@ class FlankTracer:
     def __init__(self, data: FlankData, recipe: Recipe, helix: Helix, side: Side) -> None:
         self._recipe, self._helix, self._side = recipe, helix, side
         self._gear = gear = recipe.gear
-        self._samples = data.samples(helix, side)
+        self._data, self._samples = data, data.samples(helix, side)
         self._teeth_met = np.count_nonzero(np.bincount(self._samples.tooth_index))
         roll, face = recipe.profile_range_mm, recipe.helix_range_mm(helix)
         self._scanned = isinstance(data, FlankMap)
+        self._waves: list[Wave] = []
         if isinstance(data, FlankMap):
-            self._noise = scan_noise(data, helix, side)
+            self._noise, self._waves = scan_noise(data, helix, side), find_waves(data, helix, side)
             self._roll = Axis(*roll, data.grid.roll_start_mm, data.grid.roll_step_mm)
             self._face = Axis(*face, gear.face_range_mm(helix)[0], data.grid.face_step_mm(gear))
         else:
@@ -131,7 +137,7 @@ class FlankTracer:
         """
         line = self._line(direction)
         axis = line.axis
-        low, high = scanned_range_mm(self._samples, line.along_mm, (axis.start_mm, axis.end_mm))
+        low, high = scanned_range_mm(line.samples, line.along_mm, (axis.start_mm, axis.end_mm))
         # The outermost line of a regular grid has to fall inside.
         low, high = low - axis.cell_mm / 4, high + axis.cell_mm / 4
         axis = replace(axis, start_mm=max(low, axis.start_mm), end_mm=min(high, axis.end_mm))
@@ -144,7 +150,7 @@ class FlankTracer:
         wanted = max(quiet, _FEWEST_BAND_POINTS) * self._teeth_met
         narrowest, widest = line.half_widths_mm
         half_width = band_half_width_mm(
-            line.distance_mm, self._samples.count, wanted, line.half_widths_mm
+            line.distance_mm, line.samples.count, wanted, line.half_widths_mm
         )
         # Scan lines that cross the trace leave gaps on all teeth; a wider band fills them.
         small_gap = max(0.7 * GAP_LIMITS[0], 1.5 * line.axis.cell_mm / line.axis.length_mm)
@@ -159,20 +165,48 @@ class FlankTracer:
             if (core := band and self._filter(line, *band)) is None:
                 break
             traces = _with_local_faults(traces, core)
-        return traces
+        return self._with_waves(traces, line.direction) if traces and self._waves else traces
+
+    def _with_waves(self, traces: Traces, direction: Direction) -> Traces:
+        """Put the waves back as the trace itself meets them, through the Gaussian filter."""
+        nodes = np.arange(len(traces.position_mm))
+        finer = np.linspace(0, nodes[-1], _NODES_A_CELL * nodes[-1] + 1)
+        between = np.maximum(1 - np.abs(nodes[:, None] - finer), 0)
+        position_mm, deviation_um = traces.position_mm @ between, traces.deviation_um @ between
+        teeth, length_mm = np.flatnonzero(traces.seen)[:, None], cutoff_mm(self._recipe, direction)
+
+        def waves_um(along_mm: FloatArray) -> FloatArray:
+            total_um = np.zeros((len(teeth), len(along_mm)))
+            for wave in self._waves:
+                if direction == "profile":
+                    per_mm, wave_um = wave.per_roll_mm, wave.at(teeth, along_mm, traces.at_mm)
+                else:
+                    per_mm, wave_um = wave.per_z_mm, wave.at(teeth, traces.at_mm, along_mm)
+                total_um += 0.5 ** ((per_mm * length_mm) ** 2) * wave_um
+            return total_um
+
+        return replace(
+            traces,
+            position_mm=position_mm,
+            deviation_um=deviation_um + waves_um(position_mm),
+            noise_um=traces.noise_um @ between,
+            beyond_um=traces.beyond_um + waves_um(traces.beyond_mm),
+        )
 
     def _line(self, direction: Direction) -> _Line:
         gear, samples = self._gear, self._samples
-        axis, along_mm = self._roll, samples.roll_mm
-        cross_axis, across_mm, at_mm = self._face, samples.z_mm, gear.mid_face_mm(self._helix)
+        at_mm, place = gear.mid_face_mm(self._helix), "z_mm"
         if direction == "helix":
-            axis, along_mm, cross_axis, across_mm = cross_axis, across_mm, axis, along_mm
-            at_mm = float(gear.roll_length_mm(gear.measurement_radius_mm))
+            at_mm, place = float(gear.roll_length_mm(gear.measurement_radius_mm)), "roll_mm"
+        if isinstance(self._data, FlankMap):
+            samples = samples_for(self._data, self._helix, self._side, **{place: at_mm})
+        ways = (self._roll, samples.roll_mm), (self._face, samples.z_mm)
+        (axis, along_mm), (cross_axis, across_mm) = ways if direction == "profile" else ways[::-1]
         distance = np.where(cross_axis.holds(across_mm), np.abs(across_mm - at_mm), np.inf)
         sparseness = _SPARSE_FLANK_POINTS * self._teeth_met / max(samples.count.sum(), 1)
         widest = min(_WIDEST_BAND * max(sparseness, 1), 1) if self._scanned else _WIDEST_BAND
         half_widths = 1.01 * cross_axis.cell_mm, widest * cross_axis.length_mm / 2
-        return _Line(direction, axis, at_mm, along_mm, across_mm, distance, half_widths)
+        return _Line(direction, axis, at_mm, samples, along_mm, across_mm, distance, half_widths)
 
     def _band(self, line: _Line, half_width_mm: float) -> tuple[Columns, float] | None:
         """The sums of the points this near the line, and the width that they really span."""
@@ -181,7 +215,7 @@ class FlankTracer:
         if not line.axis.holds(along_mm).any():
             return None
         across = (across_mm - line.at_mm) / half_width_mm
-        patch = self._patch(index, line.axis.scaled(along_mm), across)
+        patch = self._patch(line.samples.take(index), line.axis.scaled(along_mm), across)
         return sum_columns(patch, line.axis, self._gear.teeth), float(np.ptp(across_mm))
 
     def _filter(self, line: _Line, columns: Columns, band_mm: float) -> Traces | None:
@@ -228,15 +262,16 @@ class FlankTracer:
             self._roll.holds(samples.roll_mm[index]) & self._face.holds(samples.z_mm[index])
         ]
         along = self._roll.scaled(samples.roll_mm[index])
-        patch = self._patch(index, along, self._face.scaled(samples.z_mm[index]))
+        patch = self._patch(samples.take(index), along, self._face.scaled(samples.z_mm[index]))
         coefficients, mean_squares = fit_quadric(patch, self._gear.teeth)
         if mean_squares[:, -1].min() < 0.04:  # An evenly covered flank has 1/9.
             return None
         return 4 * coefficients[:, -1] / (self._roll.length_mm * self._face.length_mm)
 
-    def _patch(self, index: NDArray[np.intp], along: FloatArray, across: FloatArray) -> Patch:
-        samples = from_design(self._samples.take(index), self._recipe, self._helix, self._side)
-        return Patch(samples.tooth_index, along, across, samples.deviation_um, samples.count)
+    def _patch(self, samples: Samples, along: FloatArray, across: FloatArray) -> Patch:
+        deviation_um = from_design(samples, self._recipe, self._helix, self._side).deviation_um
+        deviation_um = deviation_um - sum(wave.in_cells(samples) for wave in self._waves)
+        return Patch(samples.tooth_index, along, across, deviation_um, samples.count)
 
 
 def _without_holes(columns: Columns, never_longer: float) -> tuple[NDArray[np.bool_], float]:

@@ -31,10 +31,7 @@ _HOLLOW_ROUNDS = 5
 _LARGEST_HOLLOW = 0.15
 _ACROSS_SHARE = np.float32(0.4)
 _BROAD_SHARE = np.float32(0.3)
-_SPIKE_SCORE = 4.0
-_FEWEST_AGREEING = 4
 _LEAST_ROW_SHARE = 0.03
-_LEAST_SHOULDER = 0.2
 
 
 class Filtered(NamedTuple):
@@ -64,9 +61,6 @@ def filter_flanks(
     residual = centred - shared - own - wavy
     in_cell_um = scatter_um(residual, count)[0]
     noise_um = correlation * in_cell_um
-    if (count := _without_spikes(cells, residual, in_cell_um)) is not cells.count:
-        shapes = ToothShapes(count)
-        own = shapes.fit(centred - shared - wavy, noise_um)
     shared, shared_detail = _shared_shape(centred - own - wavy, count, noise_um)
     smooth = shared + wavy + shapes.fit(centred - shared - wavy, noise_um)
     detail, detail_variance = _detail(centred - smooth, count, noise_um, correlation)
@@ -126,26 +120,6 @@ def _around(values: Grid, occupied: NDArray[np.bool_]) -> Grid:
     width = round(1 / math.sqrt(occupied.mean()), 1)
     along, across = (_gaussian(size, width) for size in occupied.shape[1:])
     return np.matmul(along @ values, across)
-
-
-def _without_spikes(cells: Cells, residual: Grid, noise_um: float) -> Grid:
-    """The counts less cells that a stray point lifts: a reflection within the map's outlier gate.
-
-    A nick shows in the neighbouring cells too, or in most of its own cell's points.
-    """
-    count = cells.count
-    high = np.nonzero(residual * np.sqrt(count) > _SPIKE_SCORE * noise_um)
-    if not len(high[0]):
-        return count
-    width = round(0.8 / math.sqrt(np.count_nonzero(count) / count.size), 1)
-    along, across = (_gaussian(size, width) for size in count.shape[1:])
-    height, points = residual[high], count[high]
-    around = (along @ (residual * count) @ across)[high] - height * points
-    around /= np.maximum((along @ count @ across)[high] - points, 0.5)
-    agreed = (points >= _FEWEST_AGREEING) & (height > cells.spread_um[high])
-    kept = count.copy()
-    kept[high] *= agreed | (around > _LEAST_SHOULDER * height)
-    return kept
 
 
 def _at_centres(cells: Cells, shape: Grid) -> Grid:

@@ -15,7 +15,7 @@ from hgear_inspect.gear.meshing import common_face_mm, contact_roll_mm
 from hgear_inspect.metrology.te.cells import Cells
 from hgear_inspect.metrology.te.coverage import require_coverage
 from hgear_inspect.metrology.te.edges import find_tip_roll_mm, trim_chamfers
-from hgear_inspect.metrology.te.filtering import filter_flanks
+from hgear_inspect.metrology.te.filtering import Filtered, filter_flanks
 
 _DIP_PITCHES = 0.15
 _MASTER_ROLL_NODES = 257
@@ -58,8 +58,19 @@ def measured_surface(flank_map: FlankMap, pair: GearPair, helix: Helix, side: Si
     require_coverage(cells.within((contact_roll_mm(pair)[0], top), face), gear, helix, side)
     cells, tip, face = trim_chamfers(cells, tip, face)
     correlation = scan_noise(flank_map, helix, side).correlation
-    smooth, detail, *errors = filter_flanks(cells, gear, helix, side, correlation)
-    surface = Surface(cells.roll_mm, cells.z_mm, smooth, *errors).cut((lowest, tip), face)
+    filtered = filter_flanks(cells, gear, helix, side, correlation)
+    return filtered_surface(cells, filtered, (lowest, tip), face)
+
+
+def filtered_surface(
+    cells: Cells,
+    filtered: Filtered,
+    roll_range_mm: tuple[float, float],
+    z_range_mm: tuple[float, float],
+) -> Surface:
+    """The filtered cells, continued to these edges."""
+    smooth, detail, *errors = filtered
+    surface = Surface(cells.roll_mm, cells.z_mm, smooth, *errors).cut(roll_range_mm, z_range_mm)
     local = _continued(Surface(cells.roll_mm, cells.z_mm, detail), surface.roll_mm, surface.z_mm)
     return replace(surface, deviation_um=surface.deviation_um + local)
 

@@ -21,23 +21,27 @@ def plain_flank_map(points, recipe, rotation_rad, stylus_diameter_mm=0.0):
     for index, number in enumerate(cell.tolist()):
         by_cell.setdefault(number, []).append(index)
     values = deviation.tolist()
-    kept = [index for members in by_cell.values() for index in vote(members, values, gate)]
+    votes = [vote(members, values, gate) for members in by_cell.values()]
 
     size = np.prod(grid.shape(gear))
     columns = (np.ones(len(cell)), deviation, deviation**2, row % 1, column % 1)
-    sums = [np.bincount(cell[kept], values[kept], size) for values in columns]
-    cells = np.column_stack([*sums, np.bincount(cell, minlength=size)])
-    return to_flank_map(recipe, grid, [(rotation_rad, cells)], points_read=len(points))
+    tables = []
+    for clusters in zip(*votes, strict=True):
+        kept = np.array([index for cluster in clusters for index in cluster], int)
+        sums = [np.bincount(cell[kept], values[kept], size) for values in columns]
+        tables.append(np.column_stack([*sums, np.bincount(cell, minlength=size)]).astype(float))
+    streams = [(rotation_rad, tables[0])]
+    return to_flank_map(recipe, grid, streams, points_read=len(points), challengers=tables[1:])
 
 
 def vote(members, values, gate):
-    """The indices of a cell's winning cluster."""
+    """The indices of a cell's winning cluster, and of its challenger."""
+
+    def mean(cluster):
+        return sum(values[i] for i in cluster) / len(cluster)
 
     def agrees(cluster, index):
-        return (
-            not cluster
-            or abs(values[index] - sum(values[i] for i in cluster) / len(cluster)) <= gate
-        )
+        return not cluster or abs(values[index] - mean(cluster)) <= gate
 
     leader, challenger, votes = [], [], 0
     for index in members:
@@ -46,10 +50,12 @@ def vote(members, values, gate):
             continue
         if agrees(challenger, index):
             challenger, votes = [*challenger, index], votes + 1
+        elif len(challenger) > 1 and values[index] < mean(leader) < mean(challenger):
+            continue
         elif votes > 1:
             votes -= 1
         else:
             challenger, votes = [index], 1
         if len(challenger) > len(leader):
             leader, challenger, votes = challenger, leader, len(leader)
-    return leader
+    return leader, challenger

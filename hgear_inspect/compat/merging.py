@@ -1,4 +1,4 @@
-"""The running sums of several sensors as one, and the cells in which points contradict others."""
+"""A released way to merge several sensors' running sums, which `flanks.surface` has replaced."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Patches where outlier rejection may have removed the flank itself.
+"""For flank maps of versions 1 and 2, which do not hold the heights of what they rejected.
 
 Rejected cells that crowd together are dirt or damage too steep to measure, and must not vanish
 from the verdict. What the other teeth lose in the same place excuses them only if it could be a

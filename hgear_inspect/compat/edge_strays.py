@@ -1,4 +1,4 @@
-"""Points of tip lands, end faces and chamfers that pass for flank.
+"""A released step of the outlier rejection, which `flanks.surface` has replaced.
 
 Where such a surface shares a row or column of cells with the flank, so many of its points lie
 there that some bear witness for each other by chance. All of them lie below the flank.

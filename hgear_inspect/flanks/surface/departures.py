@@ -1,0 +1,131 @@
+"""The one test that tells a defect from a reflection.
+
+Reflections scatter, and the points of a defect lie together. So a point that departs from the
+model is kept if some window around it is crowded with like departures, beyond what chance gives
+at the rate at which this scan strays. Windows are round, along the face, or along the profile.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from hgear_inspect.flanks.surface.model import Grid
+
+__all__ = ["MOST_OPTICAL_SHARE", "points_needed", "proven", "stray_shares"]
+
+MOST_OPTICAL_SHARE = 0.3
+"""Deep points in one place on all teeth are the optics' second reflections, up to this share."""
+
+_SURPRISE = 20.0  # By Chernoff's bound, chance crowds a window so less than once in e²⁰.
+_LIKE = 2.0  # Two departures are alike within this factor.
+_CROWDED = 0.4  # of a window's cells must hold a like departure
+_LEAST_SHARE = 1e-3
+_POOLED_POINTS = 200
+_MOST_CELLS = 150
+
+
+def stray_shares(
+    departing: Grid, points: Grid, inner: NDArray[np.bool_]
+) -> tuple[float, NDArray[np.float32]]:
+    """The chance that a point lies high; and (roll, face), that it lies deep.
+
+    `departing` is (high or deep, tooth, roll, face). Only the `inner` cells count.
+    """
+    strays, points = departing.sum(axis=1) * inner, points.sum(axis=0) * inner
+    rows = points.sum(axis=1) > 0
+    if not rows.any():
+        return _LEAST_SHARE, np.full(inner.shape, _LEAST_SHARE, np.float32)
+    by_row = strays.sum(axis=2)[:, rows] / points.sum(axis=1)[rows]
+    # A quarter of the rows may hold a defect, or the root's reflections.
+    usual = [np.sort(shares)[: math.ceil(0.75 * len(shares))].mean() * 1.5 for shares in by_row]
+    high, deep = np.clip(usual, _LEAST_SHARE, MOST_OPTICAL_SHARE)
+    reach = max(math.ceil(_POOLED_POINTS / 6 / points[points > 0].mean()), 2)
+    along, across = (
+        (np.abs(np.subtract.outer(np.arange(size), np.arange(size))) <= cells).astype(np.float32)
+        for size, cells in zip(inner.shape, (1, reach), strict=True)
+    )
+    local = along @ strays[1] @ across / np.maximum(along @ points @ across, 1)
+    local = np.maximum(
+        local, strays[1].sum(axis=1)[:, None] / np.maximum(points.sum(axis=1), 1)[:, None]
+    )
+    return float(high), np.clip(1.2 * local, deep, MOST_OPTICAL_SHARE).astype(np.float32)
+
+
+def points_needed(share: float, others: float) -> int:
+    """How many like departures prove a defect, in a window with so many other points."""
+    return next(k for k in range(1, 100_000) if _surprise(k, k + others, share) > _SURPRISE)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def proven(
+    height: Grid, departing: Grid, points: Grid, share: Grid, aspect: float
+) -> NDArray[np.bool_]:
+    """Of (tooth, roll, face) departures in one direction, those that chance does not explain.
+
+    `share` is (roll, face), and `aspect` a cell's width over its height.
+    """
+    found = np.zeros(height.shape, np.bool_)
+    shapes = ((max(aspect, 1.0), max(1 / aspect, 1.0)), (0.0, 1.0), (1.0, 0.0))
+    for tooth, row, column in np.ndindex(height.shape):
+        if departing[tooth, row, column] > 0:
+            for rows, columns in shapes:
+                found[tooth, row, column] |= not found[tooth, row, column] and _crowded(
+                    height[tooth],
+                    departing[tooth],
+                    points[tooth],
+                    share,
+                    row,
+                    column,
+                    rows,
+                    columns,
+                )
+    return found
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _crowded(
+    height: Grid,
+    departing: Grid,
+    points: Grid,
+    share: Grid,
+    row: int,
+    column: int,
+    rows: float,
+    columns: float,
+) -> bool:
+    """Grow a window of this shape until it proves the cell's departure, or no longer can."""
+    low, high = abs(height[row, column]) / _LIKE, abs(height[row, column]) * _LIKE
+    size = 0.99 / max(rows, columns)
+    while size * max(rows, columns) < 2 * max(height.shape):
+        up, aside = int(size * rows), int(size * columns)
+        like = total = expected = 0.0
+        like_cells = cells = 0
+        for r in range(max(row - up, 0), min(row + up + 1, height.shape[0])):
+            for c in range(max(column - aside, 0), min(column + aside + 1, height.shape[1])):
+                if points[r, c] > 0:
+                    cells += 1
+                    total += points[r, c]
+                    expected += points[r, c] * share[r, c]
+                    if low <= abs(height[r, c]) <= high:
+                        like_cells += 1
+                        like += departing[r, c]
+        crowded = like_cells >= _CROWDED * cells
+        if crowded and like > 2 and _surprise(like, total, expected / total) > _SURPRISE:
+            return True
+        if cells > _MOST_CELLS or like_cells + 1 < _CROWDED * cells:
+            return False
+        size = max(1.4 * size, size + 1 / max(rows, columns))
+    return False
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _surprise(like: float, total: float, share: float) -> float:
+    """The binomial log-likelihood ratio of so many departures, against chance."""
+    if like <= total * share:
+        return 0.0
+    rest = max(total - like, 1e-9)
+    return like * math.log(like / (total * share)) + rest * math.log(rest / (total * (1 - share)))
