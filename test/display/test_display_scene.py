@@ -8,12 +8,15 @@ from geometry_msgs.msg import Point
 from hypothesis import given, settings
 
 from hgear_inspect import msg
+from hgear_inspect.flanks import build_flank_map
+from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.nodes.display import scene
 from hgear_inspect.nodes.display.apex_ring import apex_markers, magnification
 from hgear_inspect.nodes.display.flank_skin import flank_skin
 from hgear_inspect.nodes.display.gear_mesh import gear_triangles_mm
 from hgear_inspect.nodes.display.palette import deviation_colours
 from hgear_inspect.nodes.display.placement import Placement
+from hgear_inspect.nodes.display.reading import worst_tooth
 from hgear_inspect.nodes.display.watch import Part
 from support import display
 from support.clouds import HELICAL, PINION, SPUR, TrueGear, gears, make_recipe
@@ -144,3 +147,19 @@ def test_the_skin_evens_out_noise_and_covers_only_what_was_measured():
     assert 25 < skin_mm[:, 2].max() < 26.5
     # Three quarters of the width, on one side of two.
     assert len(skin_mm) == pytest.approx(120_000 * 3 / 8, rel=0.08)
+
+
+def test_a_nick_is_outlined_on_its_flank_and_turned_to_the_front():
+    true, recipe = TrueGear(SPUR), make_recipe(SPUR, tolerances={"iso_class": 7})
+
+    def nick(helix, side, tooth, roll, z):
+        return 40 * (side == "left") * (tooth == 6) * (np.hypot(roll - 3, z - 1.5) < 0.5)
+
+    result = evaluate(recipe, flank_map=build_flank_map(true.cloud(nick, per_flank=3000), recipe))
+    part = Part(recipe, result, worst_tooth(result))
+    assert part.worst_tooth[0] == 7
+    markers = [one for one in scene.gear_markers(part).markers if one.ns == "defects"]
+    centre = part.placement.place(true.flank("single", "left", 6, 3.0, 1.5))
+    away_mm = np.linalg.norm(points_of(markers) - centre, axis=1) / part.placement.scale
+    assert away_mm.max() < 0.7
+    assert markers[-1].text.endswith("tooth 7")

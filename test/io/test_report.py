@@ -86,6 +86,7 @@ def test_a_full_report_has_every_part(herringbone):
         "Profile and helix, lower helix",
         "Pitch and runout",
         "Flank topography",
+        "Surface defects",
         "Apex and symmetry",
         "Shim advice",
         "Transmission error",

@@ -53,6 +53,10 @@ def _heading(result: Result) -> list[str]:
             f"Scan: {scan.points_on_flanks:,} points on the flanks, scatter "
             f"{scan.noise_um:.1f} µm, worst flank {least:.0%} covered"
         )
+    if (surface := result.surface) and surface.smallest_defect:
+        lines.append(
+            f"Defects: {surface.defect_count or 'none'}; found from {surface.smallest_defect.words}"
+        )
     if touches := (result.probe or result).touches:
         lines.append(f"Probe: {touches.count} touches")
     if qualification := result.qualification:

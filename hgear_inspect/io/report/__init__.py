@@ -12,6 +12,7 @@ from hgear_inspect.io.report.by_tooth import (
     shim_section,
     transmission_section,
 )
+from hgear_inspect.io.report.defects import defects_section
 from hgear_inspect.io.report.markup import page
 from hgear_inspect.io.report.records import budget_section, notes_sections, traceability_section
 from hgear_inspect.io.report.summary import characteristic_tables, heading, verdict_banner
@@ -35,6 +36,7 @@ def render_report(result: Mapping[str, Any], flank_map: FlankMap | None = None) 
         trace_sections(result),
         pitch_section(result),
         topography_section(result, flank_map),
+        defects_section(result),
         apex_section(result),
         shim_section(result),
         transmission_section(result),

@@ -15,6 +15,7 @@ STEEL: Colour = (0.46, 0.49, 0.54)
 LASER: Colour = (0.25, 1.0, 0.35)
 TOUCH: Colour = (1.0, 0.85, 0.15)
 WORST: Colour = (1.0, 0.45, 0.90)
+DEFECT: Colour = (1.0, 1.0, 0.0)
 BAND: Colour = (0.35, 0.80, 0.55)
 SIDE: dict[str, Colour] = {"left": (0.25, 0.85, 0.95), "right": (1.0, 0.62, 0.20)}
 BUSY: Colour = (0.10, 0.25, 0.48)

@@ -95,6 +95,9 @@ def worst_tooth(result: Mapping[str, Any]) -> tuple[int, str] | None:
     Where nothing of a single tooth is toleranced, it is the tooth of the largest f_P or f_p.
     """
     result = Result(result)
+    defects = result.surface.defects if result.surface else []
+    if defects and not defects[0].accepted and result.verdict != "fail":
+        return defects[0].tooth, defects[0].kind
     places = [locate(check.path) for check in ranked_checks(result)]
     for row in filter(None, map(row_named, ("f_P_um", "f_p_um"))):
         sizes = {at: abs(result.value_at(at) or 0.0) for at in measured_places(result, [row])}

@@ -21,10 +21,13 @@ from hgear_inspect.nodes.display.messages import (
 )
 from hgear_inspect.nodes.display.placement import Placement, cylindrical
 from hgear_inspect.nodes.display.watch import Part
+from hgear_inspect.results.result import Result
 
 MOST_LASER_POINTS = 2_000
 MOST_TOUCHES = 1_000
 _MOST_TOOTH_NUMBERS = 40
+_MOST_DEFECTS, _MOST_NAMED_DEFECTS = 100, 3
+_OUTLINE_POINTS = 8  # along each side
 _TEXT_HEIGHT = 0.024
 
 
@@ -39,6 +42,7 @@ def gear_markers(part: Part | None) -> Any:
             marker("gear", Marker.TRIANGLE_LIST, body, palette.STEEL),
             *_tooth_numbers(placement),
             *(_worst_tooth(placement) if part.worst_tooth else ()),
+            *_defects(placement, part.result),
             *apex_markers(placement, part.recipe, part.result),
         ]
     )
@@ -104,6 +108,31 @@ def _worst_tooth(placement: Placement) -> list[Any]:
         marker("worst tooth", Marker.LINE_LIST, pointer, palette.WORST, 0.003),
         label("worst tooth", f"worst: tooth {number}", on_axis, palette.WORST, 1.3 * _TEXT_HEIGHT),
     ]
+
+
+def _defects(placement: Placement, result: Result) -> list[Any]:
+    """An outline on the flank round each. The worst of those that withhold the pass are named."""
+    surface = result.surface
+    rising, level = np.linspace(0, 1, _OUTLINE_POINTS), np.ones(_OUTLINE_POINTS)
+    along = np.concatenate([rising, level, 1 - rising, 1 - level])
+    across = np.roll(along, _OUTLINE_POINTS) - 0.5
+    markers = []
+    for index, defect in enumerate(surface.defects[:_MOST_DEFECTS] if surface else ()):
+        outline_mm = placement.gear.flank_points_mm(
+            defect.helix,
+            defect.side,
+            defect.tooth - 1,
+            np.interp(along, (0, 1), defect.roll_range_mm),
+            defect.z_mm + across * defect.face_size_mm,
+        )
+        outline = placement.place(outline_mm)
+        colour = palette.MUTED if defect.accepted else palette.DEFECT
+        markers.append(marker("defects", Marker.LINE_STRIP, outline, colour, 0.005))
+        if index < _MOST_NAMED_DEFECTS and not defect.accepted:
+            beside = outline.mean(axis=0) * (1.25, 1.25, 1)
+            words = f"{defect.kind}, tooth {defect.tooth}"
+            markers.append(label("defects", words, beside, colour, _TEXT_HEIGHT))
+    return markers
 
 
 def _above(placement: Placement, number: int, text_heights: float) -> Any:
