@@ -118,8 +118,10 @@ class _Flanks:
                 if not len(heights):
                     hidden_um = self._hidden_in_cells_um(tooth, means > 0.7 * height_um, height_um)
                     height_um, standard_um = height_um + hidden_um, standard_um + hidden_um / 2
-                elif (most_um := float(np.quantile(heights, 0.75))) > height_um:
-                    height_um, standard_um = most_um, float(self._scatter_um[tooth][cells].max())
+                else:  # One reflection among its points must not set the peak.
+                    height_um = min(height_um, float(np.sort(heights)[-2:][0]))
+                    height_um = max(height_um, float(np.quantile(heights, 0.75)))
+                    standard_um = float(self._scatter_um[tooth][cells].max())
                 # A local mean flags a margin round the defect too.
                 core = cells & (by_points[tooth] | (sign * self._rest_um[tooth] > height_um / 2))
                 if not core.any() and sign < 0:

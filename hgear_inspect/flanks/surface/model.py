@@ -132,7 +132,7 @@ def _followed(levels: Grid, gate_um: float) -> tuple[Grid, Grid]:
 def _within_line(curve: Grid) -> Grid:
     """The scatter that a curve's own slope causes: a line's points reach to its neighbours'."""
     steps = np.abs(np.diff(curve, prepend=curve[0], append=curve[-1]))
-    return np.maximum(steps[1:], steps[:-1]) / np.float32(4)
+    return (np.maximum(steps[1:], steps[:-1]) / 4).astype(np.float32)
 
 
 def _falling_away(holds: Grid) -> NDArray[np.bool_]:
