@@ -118,6 +118,9 @@ class Result(Measured):
     not_evaluated: dict[str, str]
     warnings: list[str]
     probe: Measured | None
+    source: dict[str, Any]
+    pose: dict[str, Any]
+    probing: dict[str, Any]
     calibration: dict[str, Any]
     datum: dict[str, Any]
     qualification: AppliedQualification | None
