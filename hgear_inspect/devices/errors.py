@@ -19,6 +19,10 @@ class ProtocolError(ConnectionLostError):
     """The device sent something that its protocol does not allow. Its connection is closed."""
 
 
+class LatchedError(DeviceError):
+    """An emergency stop, interlock, collision or fatal error waits for `acknowledge()`."""
+
+
 class ProfileError(DeviceError):
     """Profiles were lost, repeated, reordered, corrupt or empty."""
 

@@ -3,6 +3,9 @@
 Creating a device opens nothing. Every call returns or raises a `DeviceError` in bounded time, and
 after a `ConnectionLostError` a new `connect()` makes the device usable again. `stop()` may be
 called from another thread, and at any time.
+
+An emergency stop, an interlock, a collision or a fatal error latches a device. It can still be
+connected, checked, read and stopped, but every motion raises `LatchedError` until `acknowledge()`.
 """
 
 import time
@@ -14,7 +17,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.devices.errors import InterruptedMotionError, StallError
+from hgear_inspect.devices.errors import InterruptedMotionError, LatchedError, StallError
 from hgear_inspect.errors import InputError
 from hgear_inspect.frames import Floats, Pose, Vector, cell_to_table
 
@@ -109,6 +112,14 @@ class Device(ABC):
     def check(self) -> None:
         """Ask the device for a sign of life, and raise a `DeviceError` if it gives none."""
 
+    @property
+    def latched(self) -> str:
+        """The cause that bars all motion, or "". It never blocks; `check()` refreshes it."""
+        return ""
+
+    def acknowledge(self) -> None:  # noqa: B027 - a device that cannot latch needs none
+        """Clear the latch, on a person's word. Raises `LatchedError` if the cause remains."""
+
     def __enter__(self) -> Self:
         self.connect()
         return self
@@ -153,6 +164,7 @@ class Stage(Device):
         while True:
             state = self.state()
             on_state(state)
+            require_unlatched(self.latched)
             distance_deg = abs(angle_deg - state.angle_deg)
             if not state.moving and distance_deg <= self.position_tolerance_deg:
                 return state.angle_deg
@@ -205,6 +217,11 @@ class Probe(Device):
 
     def check(self) -> None:
         self.position_mm()
+
+
+def require_unlatched(cause: str) -> None:
+    if cause:
+        raise LatchedError(f"{cause}; nothing moves until that is acknowledged")
 
 
 def require_move(angle_deg: float, speed_deg_s: float) -> None:

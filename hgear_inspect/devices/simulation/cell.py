@@ -24,9 +24,10 @@ from hgear_inspect.inputs.settings import validate
 
 _VERSION = 1
 _LINK_FAULTS = ("drop", "silence", "split", "jitter")
+LATCHING_FAULTS = ("emergency_stop", "interlock", "collision", "fatal_error")
 FAULTS = {
-    "stage": ("stall", *_LINK_FAULTS),
-    "probe": ("miss", "early_touch", *_LINK_FAULTS),
+    "stage": ("stall", "emergency_stop", "interlock", *_LINK_FAULTS),
+    "probe": ("miss", "early_touch", "emergency_stop", "collision", "fatal_error", *_LINK_FAULTS),
     "laser": (
         *("lost", "repeated", "reordered", "corrupt", "all_invalid", "encoder_wrap"),
         *_LINK_FAULTS,
@@ -162,6 +163,21 @@ class SimulatedCell:
             )
         armed = {"time_s": time.monotonic(), "angle_deg": self.stage().angle_deg}
         self.write(f"{device}.{fault}", armed, ".fault")
+        if fault in LATCHING_FAULTS:
+            self.write(f"latch-{device}", fault)
+            if device == "stage":
+                self.drive_stage(None)
+
+    def latch(self, device: str) -> str:
+        """The latching fault that has struck, or "". It outlasts `clear_faults`."""
+        return self.read(f"latch-{device}") or ""
+
+    def release_latch(self, device: str) -> bool:
+        """False while the fault is still armed, as with a button that is still pressed."""
+        if any(self.fault(device, fault) for fault in LATCHING_FAULTS):
+            return False
+        self.write(f"latch-{device}", "")
+        return True
 
     def clear_faults(self) -> None:
         if self.stage().stalled:

@@ -6,7 +6,12 @@ from contextlib import suppress
 
 from pydantic import Field
 
-from hgear_inspect.devices.errors import ConnectionLostError, DeviceError, DeviceTimeoutError
+from hgear_inspect.devices.errors import (
+    ConnectionLostError,
+    DeviceError,
+    DeviceTimeoutError,
+    LatchedError,
+)
 from hgear_inspect.devices.interfaces import Device
 from hgear_inspect.devices.simulation.cell import SimulatedCell
 from hgear_inspect.inputs.settings import Settings
@@ -37,6 +42,16 @@ class SimulatedDevice(Device):
             self._connected = False
             with suppress(DeviceError):
                 self.stop()
+
+    @property
+    def latched(self) -> str:
+        fault = self._cell.latch(self._name)
+        return fault and f"simulated {self._name}: {fault.replace('_', ' ')}"
+
+    def acknowledge(self) -> None:
+        self._exchange(working=False)
+        if not self._cell.release_latch(self._name):
+            raise LatchedError(f"{self.latched}; remove the cause, then acknowledge it")
 
     def _exchange(self, *, working: bool) -> None:
         """Stands for one request and its reply."""

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from hgear_inspect.devices.errors import EarlyTouchError, ProbeMissError
-from hgear_inspect.devices.interfaces import Probe, Touch, require_position, search_direction
+from hgear_inspect.devices.interfaces import (
+    Probe,
+    Touch,
+    require_position,
+    require_unlatched,
+    search_direction,
+)
 from hgear_inspect.devices.simulation.cell import SimulatedCell
 from hgear_inspect.devices.simulation.link import SimulatedDevice, SimulatedSettings
 from hgear_inspect.devices.simulation.sensor_readings import first_contact
@@ -88,12 +94,14 @@ class SimulatedProbe(SimulatedDevice, Probe):
     def move_to(self, position_mm: Vector) -> None:
         target_mm = require_position(position_mm)
         self._exchange(working=False)
+        require_unlatched(self.latched)
         if not Stylus(self._cell).move(target_mm):
             raise EarlyTouchError(f"the probe touched early, on its way to {target_mm.round(3)}")
 
     def touch(self, expected_mm: Vector, search_mm: float) -> Touch:
         direction = search_direction(self.position_mm(), expected_mm, search_mm)
         self._exchange(working=True)
+        require_unlatched(self.latched)
         centre_mm = Stylus(self._cell).search(expected_mm + search_mm * direction)
         if centre_mm is None:
             raise ProbeMissError(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hgear_inspect.devices.interfaces import Stage, StageState, require_move
+from hgear_inspect.devices.interfaces import Stage, StageState, require_move, require_unlatched
 from hgear_inspect.devices.simulation.link import SimulatedDevice, SimulatedSettings
 from hgear_inspect.inputs.settings import validate
 
@@ -21,6 +21,7 @@ class SimulatedStage(SimulatedDevice, Stage):
     def start_move(self, angle_deg: float, speed_deg_s: float) -> None:
         require_move(angle_deg, speed_deg_s)
         self._exchange(working=False)
+        require_unlatched(self.latched)
         self._cell.drive_stage(angle_deg, speed_deg_s)
 
     def stop(self) -> None:
