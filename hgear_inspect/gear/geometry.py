@@ -8,12 +8,14 @@ counter-clockwise side. Lengths are in mm, and angles in radians unless the name
 from __future__ import annotations
 
 import math
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
+from hgear_inspect.gear.sections import DRAWN_KEYS, in_normal_section
 from hgear_inspect.inputs.settings import Settings
 
 __all__ = [
@@ -72,6 +74,12 @@ class Gear(Settings):
     """Radial height of the chamfer or rounding between flank and tip."""
     face_chamfer_mm: float = Field(default=0.0, ge=0)
     """Axial length of the chamfer at each end of a helix."""
+
+    OTHER_KEYS: ClassVar[tuple[str, ...]] = tuple(DRAWN_KEYS)
+
+    @classmethod
+    def as_stored(cls, given: Mapping[Any, Any]) -> dict[Any, Any]:
+        return in_normal_section(super().as_stored(given))
 
     @model_validator(mode="after")
     def _check_kind(self) -> Gear:

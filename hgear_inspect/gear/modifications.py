@@ -108,6 +108,10 @@ class Modifications(FlankShape):
         """Complete each block from the more general ones, so that any dump reads back the same."""
         if not isinstance(given, Mapping):
             return given
+        given = cls.as_stored(given)
+        for name in (*SIDES, *_HERRINGBONE_FLANKS):
+            if isinstance(given.get(name), Mapping):
+                given[name] = FlankShape.as_stored(given[name])
         common = {key: value for key, value in given.items() if key in FlankShape.model_fields}
         complete = dict(given)
         for name in (*SIDES, *_HERRINGBONE_FLANKS):

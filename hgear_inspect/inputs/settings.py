@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Mapping
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, ClassVar, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from hgear_inspect.errors import InputError
+from hgear_inspect.inputs.suggestions import same_quantity
+from hgear_inspect.inputs.units import decimal_degrees, inch_key, to_mm
 
-__all__ = ["Settings", "VersionedSettings", "validate"]
+__all__ = ["BadKeyError", "Settings", "VersionedSettings", "validate"]
 
 
 class Settings(BaseModel):
@@ -18,18 +19,50 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    OTHER_KEYS: ClassVar[tuple[str, ...]] = ()
+    """Keys that `as_stored` replaces by fields."""
+
+    @classmethod
+    def as_stored(cls, given: Mapping[Any, Any]) -> dict[Any, Any]:
+        """The keys and values in millimetres and decimal degrees."""
+        lengths = {inch_key(key): key for key in (*cls.model_fields, *cls.OTHER_KEYS)}
+        stored = {}
+        for key, value in given.items():
+            try:
+                if key is not None and key in lengths:
+                    if lengths[key] in given:
+                        raise ValueError(f"{lengths[key]} states that already; give one of the two")
+                    stored[lengths[key]] = to_mm(value)
+                elif isinstance(value, str) and str(key).endswith("_deg"):
+                    stored[key] = decimal_degrees(value)
+                else:
+                    stored[key] = value
+            except ValueError as error:
+                raise BadKeyError(key, str(error)) from None
+        return stored
+
+    @classmethod
+    def advice_on(cls, key: str) -> str:
+        """What to do about an unknown key."""
+        known = [*cls.model_fields, *cls.OTHER_KEYS]
+        if not (close := same_quantity(key, known)):
+            return f"the keys here are {', '.join(known)}"
+        if key.lower().endswith("_in"):
+            close = [inch_key(name) or name for name in close]
+        return f"did you mean {' or '.join(map(repr, close))}?"
+
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        checked = dict(given)
-        for key, value in given.items():
+        checked = cls.as_stored(given)
+        for key, value in checked.items():
             field = cls.model_fields.get(key)
             if field is None:
-                raise _BadKeyError(str(key), f"unknown key; {_suggest(str(key), cls)}")
+                raise BadKeyError(str(key), f"unknown key; {cls.advice_on(str(key))}")
             if isinstance(value, bool) and "bool" not in str(field.annotation):
-                raise _BadKeyError(key, f"a yes/no value ({value}) does not belong here")
+                raise BadKeyError(key, f"a yes/no value ({value}) does not belong here")
             if isinstance(value, str) and value.lower() in _choices(field.annotation):
                 checked[key] = value.lower()
         return checked
@@ -53,7 +86,7 @@ class VersionedSettings(Settings):
         except (TypeError, ValueError):
             newer = False  # The field says what is wrong with it.
         if newer:
-            raise _BadKeyError("version", f"{stated} is newer than this release reads ({newest})")
+            raise BadKeyError("version", f"{stated} is newer than this release reads ({newest})")
         return build(given)
 
 
@@ -69,7 +102,9 @@ def validate(model: type[SettingsT], given: object, *, source: str) -> SettingsT
         raise InputError(f"{source}: {problems}") from None
 
 
-class _BadKeyError(ValueError):
+class BadKeyError(ValueError):
+    """Raised in a validator, it adds the key to the path that the error names."""
+
     def __init__(self, key: str, text: str) -> None:
         super().__init__(text)
         self.key = key
@@ -82,17 +117,10 @@ def _choices(annotation: object) -> list[object]:
     return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
-def _suggest(key: str, model: type[BaseModel]) -> str:
-    known = list(model.model_fields)
-    close = [name for name in known if name.lower() == key.lower()]
-    close = close or difflib.get_close_matches(key, known, n=1, cutoff=0.55)
-    return f"did you mean '{close[0]}'?" if close else f"the keys here are {', '.join(known)}"
-
-
 def _describe(problem: Mapping[str, Any]) -> str:
     path = [str(part) for part in problem["loc"]]
     cause = problem.get("ctx", {}).get("error")
-    if isinstance(cause, _BadKeyError):
+    if isinstance(cause, BadKeyError):
         path.append(cause.key)
     if cause is not None:
         text = str(cause)

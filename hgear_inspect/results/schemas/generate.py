@@ -12,6 +12,8 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.json_schema import GenerateJsonSchema
 
 from hgear_inspect.gear import Recipe
+from hgear_inspect.gear.sections import DRAWN_KEYS
+from hgear_inspect.inputs.units import ANGLE_PATTERN, inch_key
 from hgear_inspect.results.result import Result
 from hgear_inspect.results.schemas import RECIPE_SCHEMA_FILE, RESULT_SCHEMA_FILE
 from hgear_inspect.results.view import View, keys_of
@@ -90,7 +92,30 @@ class _Documented(GenerateJsonSchema):
         for name, words in _docstrings(schema["cls"]).items():
             if name in found.get("properties", {}):
                 found["properties"][name]["description"] = words
+        if "properties" in found:
+            _add_drawn_forms(found, getattr(schema["cls"], "OTHER_KEYS", ()))
         return found
+
+
+def _add_drawn_forms(block: Schema, other_keys: tuple[str, ...]) -> None:
+    """Keys that stand in place of a field, and angles in degrees, minutes and seconds."""
+    keys, stands_for = block["properties"], {key: DRAWN_KEYS[key] for key in other_keys}
+    for key, stored in stands_for.items():
+        keys[key] = {"type": "number", "description": f"In place of {stored}"}
+    for key in list(keys):
+        if inches := inch_key(key):
+            keys[inches] = {"description": f"{key}, in inches"}
+            stands_for[inches] = stands_for.get(key, key)
+        elif key.endswith("_deg"):
+            notes = {
+                note: keys[key].pop(note) for note in ("default", "description") & keys[key].keys()
+            }
+            forms = [keys[key], {"type": "string", "pattern": ANGLE_PATTERN}]
+            keys[key] = {"anyOf": forms} | dict(sorted(notes.items()))
+    for stored in [key for key in block.get("required", ()) if key in stands_for.values()]:
+        block["required"].remove(stored)
+        names = [stored, *(key for key in stands_for if stands_for[key] == stored)]
+        block.setdefault("allOf", []).append({"oneOf": [{"required": [one]} for one in names]})
 
 
 def _docstrings(model: type) -> dict[str, str]:
