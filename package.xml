@@ -49,13 +49,16 @@
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-jsonschema</test_depend>
+  <test_depend>python3-openpyxl</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
 
   <!-- ROS's index lacks these keys, and one unknown key stops rosdep. See rosdep.yaml. -->
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-asyncua-pip</exec_depend>
+  <exec_depend condition="$HGEAR_ROSDEP == 1">python3-calamine-pip</exec_depend>
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-lzf-pip</exec_depend>
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-markupsafe</exec_depend>
+  <exec_depend condition="$HGEAR_ROSDEP == 1">python3-pye57-pip</exec_depend>
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-zlib-ng-pip</exec_depend>
   <test_depend condition="$HGEAR_ROSDEP == 1">python3-aqdefreader-pip</test_depend>
 

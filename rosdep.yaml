@@ -5,10 +5,14 @@ python3-aqdefreader-pip:
   '*': {pip: {packages: [aqdefreader, chardet<6, pandas]}}
 python3-asyncua-pip:
   '*': {pip: {packages: [asyncua]}}
+python3-calamine-pip:
+  '*': {pip: {packages: [python-calamine]}}
 python3-lzf-pip:
   '*': {pip: {packages: [python-neo-lzf]}}
 python3-markupsafe:
   debian: [python3-markupsafe]
   ubuntu: [python3-markupsafe]
+python3-pye57-pip:
+  '*': {pip: {packages: [pye57]}}
 python3-zlib-ng-pip:
   '*': {pip: {packages: [zlib-ng]}}

@@ -27,6 +27,8 @@ def inspect_file(
     datum: File | None = None,
     datum_stylus_diameter_mm: float | None = None,
     aligned: bool = False,
+    columns: str | None = None,
+    find_pose: bool = False,
     calibration: File | None = None,
     qualification: File | None = None,
 ) -> Result:
@@ -44,6 +46,8 @@ def inspect_file(
         datum=_name(datum),
         datum_stylus_diameter_mm=datum_stylus_diameter_mm,
         aligned=aligned,
+        columns=columns,
+        find_pose=find_pose,
     )
     recipe_file = None if isinstance(recipe, Recipe) else recipe
     inputs = [_name(one) for one in (file, recipe_file, datum, calibration, qualification)]

@@ -8,6 +8,7 @@ from functools import partial
 from hgear_inspect.cli.support.alignment import add_alignment_arguments, cloud_options
 from hgear_inspect.cli.support.saving import store
 from hgear_inspect.cli.support.summary import print_result
+from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Recipe, load_recipe
 from hgear_inspect.io.inspection import NOMINAL, Inspection, inspect
 from hgear_inspect.io.output_folder import replacing
@@ -20,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="points (PLY, PCD, XYZ/CSV/TXT, NPY, STL), a .mka file, a recording or a bag",
+        help="points (a table, a workbook, PLY, PCD, E57, NPY, STL, OBJ), "
+        "a .mka file, a recording or a bag",
     )
     parser.add_argument(
         "--recipe", metavar="RECIPE.yaml", help="the gear as drawn; optional for a .mka or a bag"
@@ -38,6 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the points are the centres of a stylus of this diameter",
     )
     parser.add_argument("--unit", choices=("mm", "m", "inch"), help="of the points (default: mm)")
+    parser.add_argument(
+        "--find-pose",
+        action="store_true",
+        help="the gear lies anywhere in the scan: find it, then fit the recipe's datum surfaces",
+    )
     parser.add_argument("--part-id", help="default: the recorded one, else the file's name")
     parser.add_argument("--archive", metavar="PATH", help="also store the inspection here")
     group = parser.add_argument_group("for a recording")
@@ -67,6 +74,11 @@ def run(args: argparse.Namespace) -> int:
             part_id=args.part_id,
         )
         result = inspection.result
+        if args.archive is not None and "teeth" in result.pose.values():
+            raise InputError(
+                "--archive needs datum.journals and datum.end_faces beside --find-pose: a stored "
+                "scan is evaluated again as if its frame were the datum's"
+            )
         add_record = None if args.archive is None else partial(_archive, args.archive, inspection)
         # Stored first: no verdict is announced that was not saved.
         store(result, inspection.flank_map, out=args.out, add_record=add_record)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.flanks.rotation import Lock, find_rotation, mid_flank_points, thin_out
-from hgear_inspect.gear import FloatArray, Gear
+from hgear_inspect.flanks.rotation import Lock, find_rotation, mid_flank_points, phase_rad, thin_out
+from hgear_inspect.gear import SIDES, FloatArray, Gear
 
-__all__ = ["lock_or_refuse"]
+__all__ = ["lock_or_refuse", "mistyped_section"]
 
 _CONVINCING_SHARE = 0.7
+_LEAST_WITNESSES = 20
 _UNITS = {
     1000.0: "the points seem to be in metres (use --unit m)",
     25.4: "the points seem to be in inches (use --unit inch)",
@@ -42,6 +45,16 @@ def lock_or_refuse(sample_mm: FloatArray, gear: Gear, ball_mm: float) -> Lock:
     raise InputError(f"the points do not fit the recipe: {cause or _extents(sample, gear)}")
 
 
+def mistyped_section(sample_mm: FloatArray, gear: Gear, ball_mm: float) -> str | None:
+    """For points that do fit: whether transverse values typed as normal ones explain the slopes."""
+    sample = sample_mm[np.isfinite(sample_mm).all(axis=1)]
+    others = [(_slopes(sample, other, ball_mm), cause) for cause, other in _other_sections(gear)]
+    if not others:
+        return None
+    (best, cause), drawn = min(others), _slopes(sample, gear, ball_mm)
+    return cause if drawn.size_um > max(3 * best.size_um, 5 * drawn.noise_um, 0.5) else None
+
+
 def _mid_flank_share(sample: FloatArray, gear: Gear, ball_mm: float) -> float:
     return len(mid_flank_points(sample, gear, ball_mm)) / len(sample)
 
@@ -49,8 +62,9 @@ def _mid_flank_share(sample: FloatArray, gear: Gear, ball_mm: float) -> float:
 def _better_explanation(sample: FloatArray, gear: Gear, ball_mm: float, lock: Lock) -> str | None:
     fits = [
         (find_rotation(points, other, ball_mm), share, cause)
-        for cause, other, points in _alternatives(sample, gear)
+        for cause, other, points in _alternatives(sample, gear, ball_mm)
         if (share := _mid_flank_share(points, other, ball_mm)) > 0.02
+        and _could_tell(mid_flank_points(points, other, ball_mm), other)
     ]
     needed = max(_CONVINCING_SHARE, 1.3 * lock.close_share)
     better = [
@@ -59,7 +73,15 @@ def _better_explanation(sample: FloatArray, gear: Gear, ball_mm: float, lock: Lo
     return max(better)[1] if better else None
 
 
-def _alternatives(sample: FloatArray, gear: Gear) -> Iterator[tuple[str, Gear, FloatArray]]:
+def _could_tell(points: FloatArray, gear: Gear) -> bool:
+    """A few points, or points in one place, fit some gear by chance."""
+    pitches = np.floor(np.arctan2(points[:, 1], points[:, 0]) / gear.pitch_angle_rad)
+    return len(points) >= _LEAST_WITNESSES and len(np.unique(pitches)) >= 4
+
+
+def _alternatives(
+    sample: FloatArray, gear: Gear, ball_mm: float
+) -> Iterator[tuple[str, Gear, FloatArray]]:
     """The usual mix-ups."""
 
     def redrawn(**changes: object) -> Gear:
@@ -70,11 +92,20 @@ def _alternatives(sample: FloatArray, gear: Gear) -> Iterator[tuple[str, Gear, F
     middle = float(np.quantile(sample[:, 2], [0.005, 0.995]).mean())
     if abs(middle) > 0.05 * gear.total_width_mm:
         cause = f"the middle of the gear seems to be at z = {middle:.3g} mm, and must be at z = 0"
+        if abs(abs(middle) / gear.total_width_mm - 0.5) < 0.05:
+            cause = f"z seems to start at an end face: {cause} (or use --find-pose)"
         yield cause, gear, sample - np.array([0, 0, middle])
     if gear.kind != "spur":
         hand = "left" if gear.hand == "right" else "right"
         cause = f"the hand seems to be {hand}, not {gear.hand} (or the points are mirrored)"
+        if gear.kind == "herringbone":
+            cause = (
+                "the herringbone seems to lie upside down: turn it over, or use --find-pose. If it "
+                f"is the right way up, {cause}"
+            )
         yield cause, gear.model_copy(update={"hand": hand}), sample
+    for cause, other in (*_other_sections(gear), *_other_helices(sample, gear, ball_mm)):
+        yield cause, other, sample
 
     for modules, cause in _THICKNESSES.items():
         allowance = gear.thickness_allowance_mm + modules * gear.normal_module_mm
@@ -85,14 +116,131 @@ def _alternatives(sample: FloatArray, gear: Gear) -> Iterator[tuple[str, Gear, F
         2 * (outer_radius - gear.tip_radius_mm) / gear.transverse_module_mm
     )
     for teeth in sorted({*range(by_size - 2, by_size + 5), *range(gear.teeth - 2, gear.teeth + 3)}):
-        if teeth >= 5 and teeth != gear.teeth:
+        if max(5, gear.teeth / 5) <= teeth <= 5 * gear.teeth and teeth != gear.teeth:
             cause = f"the tooth count seems to be {teeth} teeth, not {gear.teeth}"
             yield cause, redrawn(teeth=teeth), sample
     for growth in np.linspace(0.99, 1.04, 26):
         module = float(f"{gear.normal_module_mm * growth * outer_radius / gear.tip_radius_mm:.3g}")
-        if module > 0 and abs(module / gear.normal_module_mm - 1) > 0.01:
+        # A gear of quite another size is a fault of the file, not a slip in the recipe.
+        if 0.2 < (ratio := module / gear.normal_module_mm) < 5 and abs(ratio - 1) > 0.01:
             cause = f"the module seems to be about {module:g} mm, not {gear.normal_module_mm:g}"
             yield cause, redrawn(normal_module_mm=module), sample
+
+
+def _other_sections(gear: Gear) -> Iterator[tuple[str, Gear]]:
+    """The gear as it is if the drawing's transverse values were typed as normal ones."""
+    if gear.kind == "spur":
+        return
+    cosine = math.cos(gear.helix_angle_rad)
+    angle_deg = math.degrees(math.atan(math.tan(gear.normal_pressure_angle_rad) * cosine))
+    module = {"normal_module_mm": gear.normal_module_mm * cosine}
+    angle = {"normal_pressure_angle_deg": angle_deg}
+    for what, changes in (
+        ("module typed seems to be the transverse one", module),
+        ("pressure angle typed seems to be the transverse one", angle),
+        ("module and pressure angle typed seem to be the transverse ones", module | angle),
+    ):
+        keys = " and ".join(f"gear.{key.replace('normal', 'transverse')}" for key in changes)
+        normal = " and ".join(f"{key} {value:.4f}" for key, value in changes.items())
+        yield f"the {what}: the flanks fit {normal}. Use {keys}", gear.model_copy(update=changes)
+
+
+def _other_helices(sample: FloatArray, gear: Gear, ball_mm: float) -> Iterator[tuple[str, Gear]]:
+    """The gear with the stagger, and with the lead, that the points show."""
+    if gear.kind == "herringbone":
+        halves = (sample[sample[:, 2] > 0], sample[sample[:, 2] < 0])
+        upper, lower = (find_rotation(half, gear, ball_mm).rotation_rad for half in halves)
+        if abs(turn := math.remainder(upper - lower, gear.pitch_angle_rad)) > (
+            0.02 * gear.pitch_angle_rad
+        ):
+            stagger = math.remainder(gear.stagger_deg + math.degrees(turn), 360 / gear.teeth)
+            yield (
+                f"the helices seem to be staggered by about {stagger:.1f}°, not "
+                f"{gear.stagger_deg:g}°: check gear.stagger_deg, and that z = 0 is the middle",
+                gear.model_copy(update={"stagger_deg": stagger}),
+            )
+    x, y, z = sample.T
+    height = np.abs(z) if gear.kind == "herringbone" else z
+    if not np.ptp(height) > 0.2 * gear.face_width_mm:
+        return
+    # Teeth and spaces differ in radius, so the tooth order's phase turns with the lead.
+    radius = np.hypot(x, y)
+    depth = (radius - gear.measurement_radius_mm) / gear.normal_module_mm
+    wave = np.where(np.abs(depth) < 3, depth, 0) * np.exp(1j * gear.teeth * np.arctan2(y, x))
+    limit, step = 1.8 / gear.reference_radius_mm, 0.3 / (gear.teeth * np.ptp(height))
+    twists = np.linspace(-limit, limit, min(round(2 * limit / step), 1000) + 2)
+    strength = np.abs(np.exp(-1j * gear.teeth * np.outer(twists, height)) @ wave)
+    for keeps_normal in (True, False):
+        twist = float(twists[np.argmax(strength)])
+        for _ in range(4):
+            twist += _slopes(sample, _with_twist(gear, twist, keeps_normal), ball_mm).twist
+        other = _with_twist(gear, twist, keeps_normal)
+        if other.helix_angle_deg >= 1 and abs(other.helix_angle_deg - gear.helix_angle_deg) > 0.1:
+            cause = f"the helix angle seems to be {other.helix_angle_deg:.2f}° {other.hand}"
+            cause += f", not {gear.helix_angle_deg:g}°"
+            if not keeps_normal:
+                cause += (
+                    f", with transverse module {gear.transverse_module_mm:.4f} mm and transverse "
+                    f"pressure angle {math.degrees(gear.transverse_pressure_angle_rad):.3f}°"
+                )
+            yield cause, other
+
+
+def _with_twist(gear: Gear, twist_rad_per_mm: float, keeps_normal: bool) -> Gear:
+    """Another lead, and either the same normal or the same transverse section."""
+    size = abs(twist_rad_per_mm)
+    changes: dict[str, object] = {
+        "kind": "helical" if gear.kind == "spur" else gear.kind,
+        "hand": "right" if twist_rad_per_mm > 0 else "left",
+    }
+    if keeps_normal:
+        angle = math.asin(min(size * gear.teeth * gear.normal_module_mm / 2, 0.9))
+    else:
+        angle = math.atan(size * gear.reference_radius_mm)
+        ratio = math.cos(angle) / math.cos(gear.helix_angle_rad)
+        changes |= {
+            "normal_module_mm": gear.normal_module_mm * ratio,
+            "normal_pressure_angle_deg": math.degrees(
+                math.atan(math.tan(gear.normal_pressure_angle_rad) * ratio)
+            ),
+            "profile_shift": gear.profile_shift / ratio,
+            "tip_diameter_mm": 2 * gear.tip_radius_mm,
+            "root_diameter_mm": 2 * gear.root_radius_mm,
+        }
+    return gear.model_copy(update=changes | {"helix_angle_deg": math.degrees(angle)})
+
+
+class _Slopes(NamedTuple):
+    size_um: float
+    """Root mean square of the profile and helix slopes that all teeth share."""
+    noise_um: float
+    """What scatter alone would make of that."""
+    twist: float
+    """To add to the upper helix's, in rad/mm."""
+
+
+def _slopes(sample: FloatArray, gear: Gear, ball_mm: float) -> _Slopes:
+    points = mid_flank_points(sample, gear, ball_mm)
+    if len(points) < 4 * _LEAST_WITNESSES:
+        return _Slopes(math.inf, math.inf, 0.0)
+    pitch, rotation = gear.pitch_angle_rad, find_rotation(points, gear, ball_mm).rotation_rad
+    phases = np.array([phase_rad(points, gear, side, ball_mm) for side in SIDES])
+    turns = (phases - rotation + pitch / 2) % pitch - pitch / 2
+    side = np.abs(turns).argmin(axis=0)
+    turn = turns[side, np.arange(len(side))]
+    is_double, z = gear.kind == "herringbone", points[:, 2]
+    roll = gear.roll_length_mm(np.hypot(points[:, 0], points[:, 1]))
+    levels = np.eye(4)[2 * (is_double & (z < 0)) + side]
+    trends = np.column_stack([np.abs(z) if is_double else z, (1 - 2 * side) * roll])
+    trends -= levels @ np.linalg.lstsq(levels, trends, rcond=None)[0]
+    design, kept = np.hstack([trends, levels]), np.ones(len(turn), bool)
+    for _ in range(4):
+        values = np.linalg.lstsq(design[kept], turn[kept], rcond=1e-6)[0]
+        miss = np.abs(turn - design @ values)
+        kept = miss <= 4 * np.median(miss)
+    size, noise = np.std(trends @ values[:2]), 2 * np.median(miss) / math.sqrt(len(turn))
+    to_um = 1e3 * gear.base_radius_mm
+    return _Slopes(float(size * to_um), float(noise * to_um), float(values[0]))
 
 
 def _extents(sample: FloatArray, gear: Gear) -> str:
@@ -107,7 +255,8 @@ def _extents(sample: FloatArray, gear: Gear) -> str:
     return (
         f"they lie at radii {radii[0]:.4g} to {radii[1]:.4g} mm and heights {heights[0]:.4g} to "
         f"{heights[1]:.4g} mm, its teeth at radii {gear.root_radius_mm:.4g} to "
-        f"{gear.tip_radius_mm:.4g} mm and heights ±{gear.total_width_mm / 2:.4g} mm. Check the "
-        "tooth count, module, helix angle, hand and stylus diameter, and that the gear's axis is "
-        "z with z = 0 in the middle"
+        f"{gear.tip_radius_mm:.4g} mm and heights ±{gear.total_width_mm / 2:.4g} mm. Check that "
+        "the file's columns are x, y and z; then the tooth count, module, helix angle, hand "
+        "and stylus diameter, and that the gear's axis is "
+        "z with z = 0 in the middle (or use --find-pose)"
     )

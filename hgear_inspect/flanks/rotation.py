@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Side
 from hgear_inspect.gear.modifications import involute_range_mm
 
-__all__ = ["Lock", "centre_rotation", "find_rotation", "mid_flank_points", "thin_out"]
+__all__ = ["Lock", "centre_rotation", "find_rotation", "mid_flank_points", "phase_rad", "thin_out"]
 
 _BINS = 256  # in one pitch; a bin is about 0.012 modules
 _CLOSE_BINS = 3
@@ -116,6 +116,12 @@ def centre_rotation(
 
 
 def _phase_bins(points: FloatArray, gear: Gear, side: Side, ball_mm: float) -> NDArray[np.intp]:
+    phase = phase_rad(points, gear, side, ball_mm) / gear.pitch_angle_rad
+    return np.floor(phase * _BINS).astype(np.intp) % _BINS
+
+
+def phase_rad(points: FloatArray, gear: Gear, side: Side, ball_mm: float) -> FloatArray:
+    """The rotation of the gear that would put each point on a flank of that side."""
     x, y, z = points.T
     centre = np.where(
         z < 0,
@@ -124,8 +130,7 @@ def _phase_bins(points: FloatArray, gear: Gear, side: Side, ball_mm: float) -> N
     )
     half_angle = gear.half_angle_rad(np.hypot(x, y))
     half_angle += ball_mm / (gear.base_radius_mm * math.cos(gear.base_helix_angle_rad))
-    phase = (np.arctan2(y, x) - centre - SIDE_SIGN[side] * half_angle) / gear.pitch_angle_rad
-    return np.floor(phase * _BINS).astype(np.intp) % _BINS
+    return np.arctan2(y, x) - centre - SIDE_SIGN[side] * half_angle
 
 
 def _peaks(phase_bins: NDArray[np.intp]) -> FloatArray:

@@ -12,6 +12,7 @@ from hgear_inspect.errors import InputError
 
 __all__ = ["printable", "read_text"]
 
+_PIECE_BYTES = 1 << 20
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -60,7 +61,13 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int) -> str:
 def read_decoded(path: str | os.PathLike[str], *, max_bytes: int) -> Decoded:
     """As `read_text`, for a reader to whom letters outside ASCII matter."""
     with open_input(path, max_bytes=max_bytes) as file:
-        data = file.read(max_bytes + 1)  # A pipe has no size to check beforehand.
+        # `read` reserves all that it is asked for, and a pipe has no size to go by.
+        pieces = [file.read(os.fstat(file.fileno()).st_size)]
+        left = max_bytes + 1 - len(pieces[0])
+        while left > 0 and (piece := file.read(min(left, _PIECE_BYTES))):
+            pieces.append(piece)
+            left -= len(piece)
+    data = b"".join(pieces)
     if len(data) > max_bytes:
         raise InputError(f"{path}: the file is larger than the limit of {format_size(max_bytes)}")
     return _decode(data, os.fspath(path))

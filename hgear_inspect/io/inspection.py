@@ -8,9 +8,13 @@ from typing import NamedTuple
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap, Touches
+from hgear_inspect.flanks.misfit import mistyped_section
+from hgear_inspect.flanks.rotation import thin_out
 from hgear_inspect.gear import Recipe
 from hgear_inspect.io.alignment import CloudOptions, align
 from hgear_inspect.io.bags import is_bag, measure_bag
+from hgear_inspect.io.clouds import MM_PER_UNIT, load_cloud
+from hgear_inspect.io.lab_files.digits import allow_for_rounding, is_nominal, rounding_step_mm
 from hgear_inspect.io.recordings import is_recording, load_raw_scan
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.metrology.instrument_state import file_uncertainty
@@ -22,7 +26,9 @@ __all__ = ["NOMINAL", "Inspection", "inspect"]
 NOMINAL = "nominal"
 """In place of a calibration: trust the recording's poses."""
 
-_CLOUD_ONLY = ("stylus_diameter_mm", "unit", "temperature_c", "datum", "datum_stylus_diameter_mm")
+_SAMPLE_POINTS = 4000
+_FILE_ONLY = ("stylus_diameter_mm", "unit", "columns", "find_pose")
+_CLOUD_ONLY = (*_FILE_ONLY, "temperature_c", "datum", "datum_stylus_diameter_mm")
 
 
 class Inspection(NamedTuple):
@@ -66,13 +72,49 @@ def _from_points(
 ) -> Inspection:
     if recipe is None:
         raise InputError("points need a recipe: give --recipe RECIPE.yaml")
-    alignment = align(recipe, options)
-    flank_map, touches = alignment.measure(
-        file, unit=options.unit or "mm", stylus_diameter_mm=options.stylus_diameter_mm or 0.0
-    )
-    findings = alignment.findings
-    findings.include(file_uncertainty(recipe))
-    return _judge(alignment.recipe, flank_map, touches, findings, part_id or Path(file).stem)
+    cloud = load_cloud(file, unit=options.unit or "mm", columns=options.columns)
+    findings = file_uncertainty(recipe)
+    if options.find_pose:
+        from hgear_inspect.io.lab_files.any_pose import find_alignment
+
+        alignment = find_alignment(file, cloud.points, recipe, options, findings)
+    else:
+        alignment = align(recipe, options)
+    stylus_mm = options.stylus_diameter_mm or 0.0
+    flank_map, touches = alignment.measure_points(file, cloud.points, stylus_mm)
+    data = flank_map or touches
+    assert data is not None
+    findings.include(alignment.findings)
+    if cloud.source:
+        findings.put("source", cloud.source)
+    sample = alignment.to_gear(thin_out(cloud.points, _SAMPLE_POINTS))
+    stylus_mm = alignment.stylus_diameter_mm(stylus_mm)
+    step_mm = rounding_step_mm(cloud.points, MM_PER_UNIT[options.unit or "mm"])
+    if is_nominal(sample, recipe, stylus_mm, step_mm, data.rotation_rad):
+        if cloud.unexplained:
+            raise InputError(
+                f"{file}: {', '.join(cloud.source['columns'])} match the nominal gear to the last "
+                f"digit, so the measurement may be in {', '.join(cloud.unexplained)}; export the "
+                "actual coordinates, or confirm these with --columns"
+            )
+        findings.warnings.append(
+            "the points match the nominal gear to the last digit: they are no measurement"
+        )
+    applied = allow_for_rounding(alignment.recipe, step_mm, findings)
+    part_id = part_id or Path(file).stem
+    if "teeth" in findings.values.get("pose", {}).values():
+        from hgear_inspect.io.lab_files.any_pose import evaluate_without_datum
+
+        result = evaluate_without_datum(applied, data, findings, part_id)
+    else:
+        result = evaluate(
+            applied, flank_map=flank_map, touches=touches, extra=findings, part_id=part_id
+        )
+    if result["verdict"] != "pass" and (
+        hint := mistyped_section(sample, recipe.gear, stylus_mm / 2)
+    ):
+        result["warnings"].insert(0, hint)
+    return Inspection(Result(result), flank_map, touches)
 
 
 def _from_recording(
@@ -89,7 +131,7 @@ def _from_recording(
 
     if recipe is None:
         raise InputError("a recording needs a recipe: give --recipe RECIPE.yaml")
-    _refuse(options, "a recording", ("stylus_diameter_mm", "unit"))
+    _refuse(options, "a recording", _FILE_ONLY)
     raw = load_raw_scan(file)
     if options.temperature_c is not None:
         raw = replace(raw, temperature_c=options.temperature_c)
@@ -122,5 +164,5 @@ def _judge(
 
 def _refuse(options: CloudOptions, kind: str, names: tuple[str, ...] = _CLOUD_ONLY) -> None:
     for name in names:
-        if getattr(options, name) is not None:
+        if (given := getattr(options, name)) is not None and given is not False:
             raise InputError(f"--{name.replace('_', '-')} applies to points, not to {kind}")

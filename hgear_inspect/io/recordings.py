@@ -24,6 +24,7 @@ from hgear_inspect.instrument.raw_scan import RawLaser, RawScan, in_pieces
 from hgear_inspect.io.atomic import write_atomically
 from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.io.clouds.binary import release_pages
+from hgear_inspect.io.clouds.profiles import ProfileTable, read_profiles
 
 __all__ = [
     "RECORDING_INDEX",
@@ -55,6 +56,14 @@ class _Mount(Settings):
 class _ScanFile(Settings):
     pose: _Mount
     file: str
+    profiles: ProfileTable | None = None
+    """For a sensor's own export, with one profile a row."""
+
+    def read(self, folder: Path) -> NDArray[np.floating]:
+        """Rows of sensor x, stage angle in degrees and sensor z."""
+        if self.profiles is None:
+            return read_cloud(folder / self.file)
+        return read_profiles(folder / self.file, self.profiles)
 
 
 class _TouchFile(Settings):
@@ -108,9 +117,7 @@ def load_raw_scan(path: str | os.PathLike[str]) -> RawScan:
         name=str(folder),
         measured_at=index.measured_at.astimezone(UTC),
         lasers={
-            name: RawLaser(
-                one.pose.position_mm, one.pose.rpy_deg, partial(_pieces, folder / one.file)
-            )
+            name: RawLaser(one.pose.position_mm, one.pose.rpy_deg, partial(_pieces, one, folder))
             for name, one in index.lasers.items()
         },
         **touched,
@@ -165,8 +172,8 @@ def require_empty_folder(directory: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def _pieces(file: Path) -> Iterator[NDArray[np.floating]]:
-    rows = read_cloud(file)
+def _pieces(scan: _ScanFile, folder: Path) -> Iterator[NDArray[np.floating]]:
+    rows = scan.read(folder)
     for piece in in_pieces(rows):
         yield piece
         release_pages(rows)

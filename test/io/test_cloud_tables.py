@@ -107,7 +107,7 @@ REFUSED = {
     "line 7: the file is truncated": CSV + "1.5,2.5,",
     "line 7: 6 fields.*run together": rows("{x} {y} {z}") + "1.5 2.5 3.5 4.5 5.5 6.5\n",
     "line 8: .*quote is not closed": "x,y,z,a,b\n" + rows("{x},{y},{z},a,b") + '1,2,3,"a\nb",c\n',
-    "line 1: no column is the measured x": "r,theta,z\n" + CSV,
+    "line 1: no column is the measured x": "u,v,z\n" + CSV,
     "line 1: more than one column could be x": "x,y,z,x\n" + rows("{x},{y},{z},1.5"),
     "line 1: column 'x_m' is in m.*--unit m": "x_m,y_m,z_m\n" + CSV,
     "is in µm.*convert": "x,y,z\nµm,µm,µm\n" + CSV,
@@ -152,7 +152,7 @@ def test_size_limit_is_checked_before_reading(tmp_path):
 
 def test_unknown_ending(read):
     with pytest.raises(InputError, match=r"known endings are \.ply"):
-        read(CSV, "scan.e57")
+        read(CSV, "scan.step")
 
 
 @given(

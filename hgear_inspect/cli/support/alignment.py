@@ -8,10 +8,17 @@ from dataclasses import fields
 from hgear_inspect.gear import Recipe
 from hgear_inspect.io.alignment import Alignment, CloudOptions, align
 
-__all__ = ["Alignment", "add_alignment_arguments", "cloud_options", "read_alignment"]
+__all__ = [
+    "Alignment",
+    "add_alignment_arguments",
+    "add_columns_argument",
+    "cloud_options",
+    "read_alignment",
+]
 
 
 def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
+    add_columns_argument(parser)
     group = parser.add_argument_group("datum and temperature")
     group.add_argument(
         "--temperature-c",
@@ -36,6 +43,15 @@ def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="D",
         help="the datum points are centres of this stylus (default: as the cloud's)",
+    )
+
+
+def add_columns_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--columns",
+        metavar="X,Y,Z",
+        help="a table's measured columns, by name or number; r=R,deg=A,z=Z for polar ones; "
+        "add LABEL=VALUE to keep only such rows",
     )
 
 

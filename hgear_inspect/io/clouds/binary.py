@@ -5,7 +5,7 @@ from __future__ import annotations
 import mmap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,14 @@ MAX_BINARY_BYTES = 64 << 30
 MAX_COPIED_POINTS = 100_000_000
 MAX_HEADER_BYTES = 1 << 20
 _MAX_PADDING_BYTES = 1 << 16
+
+
+class Cloud(NamedTuple):
+    points: Points
+    source: dict[str, Any]
+    """For the result: which `columns` and `rows` of a table were read."""
+    unexplained: tuple[str, ...] = ()
+    """Columns of fractions that were passed over, and are neither normals nor colours."""
 
 
 def map_file(path: Path, *, max_bytes: int = MAX_BINARY_BYTES) -> mmap.mmap:

@@ -7,32 +7,33 @@ from typing import NamedTuple
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.io.clouds.rows import is_number, split_fields
+from hgear_inspect.io.clouds.vocabulary import POSITION_WORDS, words_of
 
 _UNITS = {
     "mm": "mm", "millimeter": "mm", "millimetre": "mm", "millimeters": "mm", "millimetres": "mm",
     "m": "m", "meter": "m", "metre": "m", "meters": "m", "metres": "m",
     "in": "inch", "inch": "inch", "inches": "inch",
-    "cm": "cm", "um": "µm", "µm": "µm", "μm": "µm", "micron": "µm", "microns": "µm",
+    "cm": "cm", "um": "µm", "micron": "µm", "microns": "µm",
 }  # fmt: skip
-# Words that leave a column the measured coordinate, and words that make it something else.
-_POSITION_WORDS = {
-    "pos", "position", "point", "points", "coord", "coordinate", "koordinate", "value", "axis",
-    "act", "actual", "meas", "measured", "ist",
+_ANGLE_UNITS = {
+    "deg": "deg", "degree": "deg", "degrees": "deg", "grad": "deg",
+    "rad": "rad", "radian": "rad", "radians": "rad",
 }  # fmt: skip
-_OTHER_WORDS = {
-    "n", "normal", "normals", "norm", "dir", "direction", "d", "dev", "deviation", "delta",
-    "nom", "nominal", "soll",
+_POLAR_AXES = {
+    "r": "r", "radius": "r", "rho": "r", "rayon": "r",
+    "angle": "angle", "theta": "angle", "phi": "angle", "winkel": "angle", "θ": "angle",
+    "φ": "angle", "height": "z", "hohe": "z", "hoehe": "z", "hauteur": "z", "h": "z",
 }  # fmt: skip
 
 
 class Heading(NamedTuple):
     name: str
-    axis: str  # "x", "y", "z" or "".
-    unit: str
-    is_plain: bool  # Nothing in the name but the axis, a unit and words for a position.
+    axis: str = ""  # "x", "y", "z", "r", "angle" or "".
+    unit: str = ""
+    qualifier: frozenset[str] = frozenset()  # The other words, such as "nominal".
 
 
-def split_headings(line: str, delimiter: str | None) -> list[Heading]:
+def split_headings(line: str, delimiter: str | None, columns: int) -> list[Heading]:
     """A line read as column names; none if it holds a number."""
     line = re.sub(r"^\s*(#+|//|%)\s*(?=[^,;|\t])", "", line)
     # People type a header with other separators than the program used for the rows.
@@ -43,44 +44,51 @@ def split_headings(line: str, delimiter: str | None) -> list[Heading]:
         names = re.findall(r"[^\s,;|]+(?:\s+[\[(][^\])]*[\])])?", line)
         if all(name[0] in "[(" for name in names):
             names = line.split()
-    return [] if any(map(is_number, names)) else [_parse_heading(name) for name in names]
+        if len(names) != columns:  # Names with spaces in them, and wider gaps between them.
+            aligned = re.split(r"\s*[,;|\t]\s*|\s{2,}", line.strip())
+            names = aligned if len(aligned) == columns else names
+    if any(map(is_number, names)):
+        return []
+    headings = [_parse_heading(name, names) for name in names]
+    polar = [_as_polar(heading) for heading in headings]
+    # Without an angle, R is red and H is anything.
+    return polar if {"r", "angle"} <= {heading.axis for heading in polar} else headings
 
 
-def _parse_heading(name: str) -> Heading:
-    spaced = re.sub(r"(?<=[a-z])(?=[XYZ]\b)|(?<=\b[XYZ])(?=[A-Z][a-z])", " ", name).lower()
-    if paraview := re.fullmatch(r"points[:_]([012])", spaced):
-        spaced = "xyz"[int(paraview[1])]
-    words = re.findall(r"[^\W_]+", spaced)
+def _parse_heading(name: str, names: list[str]) -> Heading:
+    if paraview := re.fullmatch(r"points[:_]([012])", name.lower()):
+        return Heading(name, "xyz"[int(paraview[1])])
+    # A unit follows the name: the M of `MX` is none.
+    words, units = words_of(_set_axis_apart(name, names)), _UNITS | _ANGLE_UNITS
+    stated = [word for word in words[len(words) > 1 :] if word in units]
     axes = [word for word in words if word in ("x", "y", "z")]
-    units = [_UNITS[word] for word in words if word in _UNITS]
-    rest = set(words) - {*axes, *_UNITS}
-    axis = axes[0] if len(axes) == 1 else ""
-    return Heading(name, axis, units[-1] if units else "", rest <= _POSITION_WORDS)
+    rest = frozenset(words) - {*axes, *stated} - POSITION_WORDS
+    return Heading(
+        name, axes[0] if len(axes) == 1 else "", units[stated[-1]] if stated else "", rest
+    )
 
 
-def named_coordinates(where: str, headings: list[Heading]) -> tuple[int, int, int]:
-    """The columns of the measured x, y and z."""
-    indices = []
-    for axis in "xyz":
-        named = [i for i, heading in enumerate(headings) if heading.axis == axis]
-        candidates = [i for i in named if headings[i].is_plain] or [
-            i
-            for i in named
-            if _OTHER_WORDS.isdisjoint(re.findall(r"[a-z]+", headings[i].name.lower()))
-        ]
-        if len(candidates) != 1:
-            problem = "more than one column could be" if candidates else "no column is the measured"
-            listed = ", ".join(heading.name for heading in headings)[:200]
-            raise InputError(
-                f"{where}: {problem} {axis} among {listed}; name the coordinates x, y and z"
-            )
-        indices.append(candidates[0])
-    return indices[0], indices[1], indices[2]
+def _set_axis_apart(name: str, names: list[str]) -> str:
+    """`Xnom` names x if `Ynom` and `Znom` stand beside it, whatever the language."""
+    lowered = {other.lower() for other in names}
+    for letter in re.finditer("[xyzXYZ]", name):
+        before, after = name[: letter.start()], name[letter.end() :]
+        if all(f"{before}{axis}{after}".lower() in lowered for axis in "xyz"):
+            return f"{before} {letter[0]} {after}"
+    return name
+
+
+def _as_polar(heading: Heading) -> Heading:
+    named = heading.qualifier & _POLAR_AXES.keys()
+    axes = {_POLAR_AXES[word] for word in named}
+    if heading.axis or len(axes) != 1:
+        return heading
+    return heading._replace(axis=axes.pop(), qualifier=heading.qualifier - named)
 
 
 def check_units(where: str, headings: list[Heading], unit: str) -> None:
     for heading in headings:
-        if heading.unit not in ("", unit):
+        if heading.unit not in ("", unit, *_ANGLE_UNITS):
             remedy = f"give --unit {heading.unit}"
             if heading.unit not in ("mm", "m", "inch"):
                 remedy = "convert the file to mm"

@@ -168,10 +168,10 @@ def _parse_line(line: str, layout: Layout) -> list[float]:
         raise ValueError(
             f"{len(fields)} fields where {layout.columns} belong, in {line.strip()[:60]!r}; {cause}"
         )
-    return [_parse_value(fields[index], layout.decimal_mark) for index in layout.xyz]
+    return [parse_value(fields[index], layout.decimal_mark) for index in layout.xyz]
 
 
-def _parse_value(field: str, decimal_mark: str) -> float:
+def parse_value(field: str, decimal_mark: str) -> float:
     if is_number(field):
         if {".": ",", ",": "."}[decimal_mark] in field:
             raise ValueError(

@@ -1,7 +1,7 @@
 """The vertices of an STL mesh, ASCII or binary.
 
 Only vertices lie on the surface that was meshed. A facet's interior is a chord, up to the
-meshing tolerance inside a convex flank, so no points are ever sampled from it.
+meshing tolerance inside a convex flank, so no points from it are ever judged.
 """
 
 from __future__ import annotations
@@ -27,9 +27,14 @@ _FACET_START = re.compile(r"^[ \t]*facet\b", _FLAGS)
 
 def read_stl(path: Path) -> Points:
     """Each distinct vertex once, so that a vertex does not weigh more for its many facets."""
+    return _distinct(read_corners(path))
+
+
+def read_corners(path: Path) -> Points:
+    """Three rows a facet."""
     data = map_file(path, max_bytes=MAX_STL_BYTES)
     if _is_ascii(data[:1024]):
-        return _distinct(_read_ascii(path))
+        return _read_ascii(path)
     if len(data) < _HEADER_BYTES:
         raise InputError(f"{path}: not an STL file, or a truncated one")
     (facets,) = struct.unpack_from("<I", data, _HEADER_BYTES - 4)
@@ -37,7 +42,7 @@ def read_stl(path: Path) -> Points:
         raise InputError(f"{path}: not an STL file: it is text that does not begin with 'solid'")
     check_ends_at(path, data, _HEADER_BYTES + facets * _FACET.itemsize)
     vertices = np.frombuffer(data, _FACET, facets, _HEADER_BYTES)["vertices"]
-    return _distinct(vertices.reshape(-1, 3))
+    return vertices.reshape(-1, 3)
 
 
 def _is_ascii(head: bytes) -> bool:

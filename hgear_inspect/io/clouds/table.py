@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.io.clouds.binary import Points
-from hgear_inspect.io.clouds.headings import (
-    Heading,
-    check_units,
-    named_coordinates,
-    split_headings,
-)
+from hgear_inspect.io.clouds.binary import Cloud
+from hgear_inspect.io.clouds.columns import Sample, choose_columns
+from hgear_inspect.io.clouds.headings import Heading, check_units, split_headings
+from hgear_inspect.io.clouds.labels import measured_rows, refuse_paired_rows
 from hgear_inspect.io.clouds.rows import (
     MAX_LINE_CHARACTERS,
     Layout,
@@ -33,7 +31,8 @@ from hgear_inspect.io.clouds.rows import (
 _DELIMITERS = (";", "\t", "|", None, ",")
 _SAMPLE_CHARACTERS = 1 << 18
 _SAMPLE_LINES = 400
-_WHOLE_NUMBER = re.compile(r"[+-]?[0-9]{1,18}")
+_MOST_COLUMNS = 18
+_COUNT = re.compile(r"\n[ \t]*([0-9]{1,18})[ \t]*(?=\n)")
 _FOOTER = re.compile(
     r"\W*(end|ende|eof|total|sum|summe|mean|average|mittelwert|min|minimum|max|maximum|count)"
     r"(?![\w-])",
@@ -47,23 +46,38 @@ class _Line(NamedTuple):
     text: str
 
 
-def read_table(path: Path, unit: str) -> Points:
+def read_table(path: Path, unit: str, columns: str | None = None) -> Cloud:
+    return parse_table(path, read_cloud_text(path), unit, columns)
+
+
+def parse_table(path: Path, text: str, unit: str, asked: str | None) -> Cloud:
     """The coordinates as written; `unit` only has to agree with a unit that the header names."""
-    text = _without_footer(read_cloud_text(path))
+    text, declared = _without_counts(path, _without_footer(text))
     lines = _first_lines(path, text)
     delimiter, columns = _find_delimiter(path, lines)
+    if columns > _MOST_COLUMNS and asked is None and not _names_x(lines, delimiter, columns):
+        raise InputError(
+            f"{path}: with {columns} columns this is a table of profiles, or of several points a "
+            "row, and not x y z; a line sensor's export goes into a recording (docs/files.md)"
+        )
     headings, heading_lines = _find_header(lines, delimiter, columns)
     if headings:
-        where = f"{path}, line {heading_lines[0].number}"
-        xyz = named_coordinates(where, headings)
-        check_units(where, [headings[index] for index in xyz], unit)
         rows = [line for line in lines if line.number > heading_lines[-1].number]
-        # A separator at the end of each row makes a column without a name.
-        columns = max(len(headings), 1 + max(xyz))
     else:
-        rows, xyz = _unnamed_coordinates(path, lines, delimiter, columns)
+        headings, heading_lines, rows = _without_named_axes(lines, delimiter, columns)
+    filled = [line for line in rows if not is_filler(line.text)]
+    repeated = frozenset(line.text.strip() for line in heading_lines)
+    fields = [split_fields(ln.text, delimiter) for ln in filled if ln.text.strip() not in repeated]
+    if not fields:
+        raise InputError(f"{path}: the file holds no points")
+    sample = Sample(f"{path}, line {(heading_lines or filled)[0].number}", headings, fields)
+    choice = choose_columns(sample, asked, delimiter)
+    xyz = choice.indices
+    check_units(sample.where, [headings[index] for index in xyz], unit)
+    if not heading_lines:
         _check_title(path, [line for line in lines if line < rows[0]], delimiter, columns, xyz)
-    fields = [split_fields(line.text, delimiter) for line in rows if not is_filler(line.text)]
+    # A separator at the end of each row makes a column without a name.
+    columns = len(headings)
     while columns - 1 > max(xyz) and not any("".join(row[columns - 1 :]) for row in fields):
         columns -= 1
 
@@ -71,12 +85,36 @@ def read_table(path: Path, unit: str) -> Points:
     decimal_mark = find_decimal_mark(coordinates) or (
         "," if delimiter != "," and re.search(r"\d,\d", text) else "."
     )
-    repeated = frozenset(line.text.strip() for line in heading_lines)
-    layout = Layout(delimiter, columns, xyz, decimal_mark, repeated)
-    points = parse_rows(path, text, rows[0].offset if rows else len(text), len(text), layout)
-    if path.suffix.lower() == ".pts" and re.fullmatch(r"\s*[0-9]{1,18}\s*", lines[0].text):
-        check_row_count(path, len(points), int(lines[0].text))
-    return points
+    layout, start = Layout(delimiter, columns, xyz, decimal_mark, repeated), rows[0].offset
+    source: dict[str, Any] = {"columns": [headings[index].name for index in xyz]}
+    text, kept = measured_rows(path, text, start, layout, sample, choice.row_filter)
+    points = parse_rows(path, text, start, len(text), layout)
+    if kept:
+        source["rows"] = kept
+    elif declared is not None:
+        check_row_count(path, len(points), declared)
+    if asked is None and not kept:
+        refuse_paired_rows(sample, points)
+    if choice.angle_unit:
+        radius, angle, z = points.T
+        angle = np.radians(angle) if choice.angle_unit == "deg" else angle
+        points = np.stack([radius * np.cos(angle), radius * np.sin(angle), z], axis=1)
+    return Cloud(points, source, choice.unexplained)
+
+
+def _without_counts(path: Path, text: str) -> tuple[str, int | None]:
+    """PTS files state a count before each scan, and CloudCompare may under its header."""
+    if path.suffix.lower() == ".pts" and _COUNT.match("\n" + text[:64].lstrip()):
+        counts = _COUNT.findall(text := "\n" + text)
+        return _COUNT.sub("\n", text)[1:], sum(map(int, counts))
+    if counted := re.match(r"(//X[^\n]*\n)([0-9]{1,18})(?=\n)", text):
+        return counted[1] + text[counted.end() :], int(counted[2])
+    return text, None
+
+
+def _names_x(lines: list[_Line], delimiter: str | None, columns: int) -> bool:
+    headings = _find_header(lines, delimiter, columns)[0]
+    return len(headings) >= columns - 1 and any(heading.axis == "x" for heading in headings)
 
 
 def _without_footer(text: str) -> str:
@@ -144,7 +182,7 @@ def _find_header(
             break
         if is_row:
             continue
-        headings = split_headings(line.text, delimiter)
+        headings = split_headings(line.text, delimiter, columns)
         if _is_header(line.text, headings, delimiter, columns):
             found = headings, [line]
         elif found[0] and any(heading.unit for heading in headings) and not is_filler(line.text):
@@ -159,7 +197,7 @@ def _find_header(
 
 def _is_header(line: str, headings: list[Heading], delimiter: str | None, columns: int) -> bool:
     axes = [heading.axis for heading in headings if heading.axis]
-    if len(set(axes)) < 3:  # Such as "r, theta, z", which must not be read as x, y and z.
+    if len(set(axes)) < 3:  # Such as "u, v, z", which must not be read as x, y and z.
         return bool(axes) and len(headings) == columns and not is_filler(line)
     if len(headings) == columns or not (is_filler(line) or delimiter is None):
         return True
@@ -167,36 +205,26 @@ def _is_header(line: str, headings: list[Heading], delimiter: str | None, column
     return axes[:3] != ["x", "y", "z"]
 
 
-def _unnamed_coordinates(
-    path: Path, lines: list[_Line], delimiter: str | None, columns: int
-) -> tuple[list[_Line], tuple[int, int, int]]:
-    """The lines from the first row on, and the first three numeric columns after any counter."""
-    table = {
-        line: fields
-        for line in lines
+def _without_named_axes(
+    lines: list[_Line], delimiter: str | None, columns: int
+) -> tuple[list[Heading], list[_Line], list[_Line]]:
+    """Names for the columns, the line that gives them if one does, and the lines of the rows."""
+    first = next(
+        index
+        for index, line in enumerate(lines)
         if not is_filler(line.text)
         and len(fields := split_fields(line.text, delimiter)) == columns
         and sum(map(is_value, fields)) >= 3
-    }
-    first = min(table)
-    by_column = list(zip(*table.values(), strict=True))
-    numeric = [
-        i for i, column in enumerate(by_column) if 2 * sum(map(is_value, column)) > len(table)
-    ]
-    ambiguous = f"{path}, line {first.number}: {first.text.strip()[:60]!r} is ambiguous: "
-    has_fractions = any(find_decimal_mark(row) for row in table.values())
-    while len(numeric) > 3 and all(_WHOLE_NUMBER.fullmatch(f) for f in by_column[numeric[0]]):
-        labels = [int(field) for field in by_column[numeric.pop(0)]]
-        counts_up = len(labels) >= 3 and all(b == a + 1 for a, b in pairwise(labels))
-        if not (counts_up and has_fractions):
-            commas = "commas may be decimal marks, or " if delimiter == "," else ""
-            raise InputError(
-                f"{ambiguous}{commas}a column of whole numbers may be x or a label; "
-                "add a header that names x, y and z, and write decimal points"
-            )
-    if len(numeric) < 3 or numeric[2] - numeric[0] != 2:
-        raise InputError(f"{ambiguous}add a header that names x, y and z")
-    return [line for line in lines if line >= first], (numeric[0], numeric[1], numeric[2])
+    )
+    numbered = [Heading(f"column {number + 1}") for number in range(columns)]
+    counted = [field for field in split_fields(lines[first].text, delimiter) if field]
+    if counted == [str(number) for number in range(len(counted))] and lines[first + 1 :]:
+        return numbered, [lines[first]], lines[first + 1 :]  # As pandas names its columns.
+    if first and not is_filler((above := lines[first - 1]).text):
+        headings = split_headings(above.text, delimiter, columns)
+        if len(headings) == columns and not any(heading.axis for heading in headings):
+            return headings, [above], lines[first:]
+    return numbered, [], lines[first:]
 
 
 def _check_title(

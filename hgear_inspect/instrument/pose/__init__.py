@@ -1,0 +1,1 @@
+"""Finding a gear that lies anywhere in a cloud, with or without its drawing."""
