@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from hgear_inspect.inputs.settings import Settings
 
-__all__ = ["EvaluationSettings", "ScanSettings", "UncertaintySettings"]
+__all__ = ["EvaluationSettings", "InstrumentOrders", "ScanSettings", "UncertaintySettings"]
 
 
 class ScanSettings(Settings):
@@ -40,6 +40,16 @@ class EvaluationSettings(Settings):
     """Distance between a helix's two apex sections, in face widths."""
 
 
+class InstrumentOrders(Settings):
+    """The waviness that an instrument may add, as amplitudes along the line of action."""
+
+    highest_order: int = Field(default=0, ge=0)
+    """Nothing is known of those above."""
+    any_order_um: float = Field(default=0.0, ge=0)
+    orders_um: tuple[tuple[PositiveInt, NonNegativeFloat], ...] = ()
+    """Order and amplitude of the larger ones."""
+
+
 class UncertaintySettings(Settings):
     """Inputs of the GUM budget for one flank position, in µm along the arc.
 
@@ -66,4 +76,6 @@ class UncertaintySettings(Settings):
     """Standard uncertainty of a position, from the stage's error of one or two waves a turn."""
     stage_ripple_um: float = Field(default=0.0, ge=0)
     """The same from its shorter waves, and from what does not repeat."""
+    instrument_orders: InstrumentOrders | None = None
+    """From a qualification. Without it, any order may hold all of `stage_ripple_um`."""
     coverage_factor: float = Field(default=2.0, ge=1, le=4)

@@ -12,9 +12,9 @@ from pydantic import Field, model_validator
 from hgear_inspect.gear.geometry import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Side
 from hgear_inspect.inputs.settings import Settings
 
-__all__ = ["FlankShape", "Modifications", "helix_slope_sign", "involute_range_mm"]
+__all__ = ["RELIEF_EXTENTS", "FlankShape", "Modifications", "helix_slope_sign", "involute_range_mm"]
 
-_RELIEF_EXTENTS = {
+RELIEF_EXTENTS = {
     "tip_relief_um": "tip_relief_start_diameter_mm",
     "root_relief_um": "root_relief_end_diameter_mm",
     "end_relief_um": "end_relief_length_mm",
@@ -61,7 +61,7 @@ class FlankShape(Settings):
 
     @model_validator(mode="after")
     def _check_reliefs(self) -> FlankShape:
-        for amount, extent in _RELIEF_EXTENTS.items():
+        for amount, extent in RELIEF_EXTENTS.items():
             if getattr(self, amount) and getattr(self, extent) is None:
                 raise ValueError(f"{amount} needs {extent}")
         return self

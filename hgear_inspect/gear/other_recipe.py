@@ -23,7 +23,9 @@ def apply_other_recipe(
     _require_datum_holds(recorded, other, temperature_c)
     # Defaults count too: the budget describes the measurement, which no recipe can improve.
     floors = {
-        key: value for key, value in recorded.uncertainty if value > getattr(other.uncertainty, key)
+        key: was
+        for (key, was), (_, wanted) in zip(recorded.uncertainty, other.uncertainty, strict=True)
+        if (was != wanted if key == "instrument_orders" else was > wanted)
     }
     if not floors:
         return other

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear.geometry import Gear, involute
 
-__all__ = ["GearPair"]
+__all__ = ["GearPair", "inverse_involute"]
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class GearPair:
         target += 2 * shift * math.tan(gear.normal_pressure_angle_rad)
         if target <= 0:
             raise InputError("the gears cannot mesh: the sum of their profile_shift is too low")
-        angle = _inverse_involute(target)
+        angle = inverse_involute(target)
         return cls(gear, mate, (gear.base_radius_mm + mate.base_radius_mm) / math.cos(angle))
 
     def swapped(self) -> GearPair:
@@ -75,7 +75,7 @@ class GearPair:
         return width * math.tan(self.gear.base_helix_angle_rad) / self.gear.base_pitch_mm
 
 
-def _inverse_involute(value: float) -> float:
+def inverse_involute(value: float) -> float:
     """By Newton's method, as loading a recipe must not wait for SciPy's import.
 
     Both first guesses lie above the root of a convex function, so no step overshoots.

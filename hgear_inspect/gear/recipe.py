@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import os
+from itertools import product
 
 import yaml
 from pydantic import Field, model_validator
 
 from hgear_inspect.gear.datum import DatumSettings
-from hgear_inspect.gear.geometry import Gear, Helix
+from hgear_inspect.gear.geometry import SIDES, Gear, Helix
 from hgear_inspect.gear.master import Master
 from hgear_inspect.gear.measuring import EvaluationSettings, ScanSettings, UncertaintySettings
-from hgear_inspect.gear.modifications import Modifications, involute_range_mm
+from hgear_inspect.gear.modifications import RELIEF_EXTENTS, Modifications, involute_range_mm
 from hgear_inspect.gear.running import Running
 from hgear_inspect.gear.tolerances import Tolerances
 from hgear_inspect.inputs.settings import VersionedSettings, validate
 from hgear_inspect.inputs.yaml_input import load_yaml, parse_yaml
 
-__all__ = ["RECIPE_VERSION", "Recipe", "load_recipe", "parse_recipe"]
+__all__ = ["CHART_OVERHANG_MM", "RECIPE_VERSION", "Recipe", "load_recipe", "parse_recipe"]
 
 RECIPE_VERSION = 1
+CHART_OVERHANG_MM = 0.01
+"""How far a K-chart may reach beyond its trace, as a drawing rounds its figures."""
 
 
 class Recipe(VersionedSettings):
@@ -40,6 +43,8 @@ class Recipe(VersionedSettings):
         self.tolerances.check_fits(self.gear)
         if self.master is None and (keys := self.tolerances.keys_that_need("master")):
             raise ValueError(f"tolerances.{keys[0]} needs a master")
+        if self.master is None and "radial_composite" in self.tolerances.classes:
+            raise ValueError("a class for radial_composite in tolerances needs a master")
         return self
 
     @model_validator(mode="after")
@@ -64,11 +69,33 @@ class Recipe(VersionedSettings):
                 mate.pair_with(self.gear)
         return self
 
+    @model_validator(mode="after")
+    def _check_shapes_can_be_judged(self) -> Recipe:
+        for helix, side in product(self.gear.helices, SIDES):
+            for name, extent in RELIEF_EXTENTS.items():
+                stated = getattr(self.modifications.shape(helix, side), extent)
+                if stated is None and self.tolerances.named_limit(name, side):
+                    raise ValueError(f"a limit on {name} needs modifications.{extent}")
+        gear, helix = self.gear, self.gear.helices[0]
+        face_mm = [end - gear.face_range_mm(helix)[0] for end in self.helix_range_mm(helix)]
+        ranges = {"profile_chart": self.profile_range_mm, "helix_chart": face_mm}
+        for (name, (start, end)), side in product(ranges.items(), SIDES):
+            chart = self.tolerances.named_limit(name, side)
+            if (
+                chart
+                and max(start - chart.along_mm[0], chart.along_mm[-1] - end) > CHART_OVERHANG_MM
+            ):
+                raise ValueError(
+                    f"{name}.{chart.ALONG} reaches beyond the evaluation range, {start:.3f} to "
+                    f"{end:.3f}; shorten the chart, or widen the range under evaluation"
+                )
+        return self
+
     @property
     def warnings(self) -> list[str]:
         """Tolerances that load, but do not do what they seem to. Every result repeats them."""
         stated, found = self.tolerances, []
-        single_flank = stated.iso_class is not None and "single_flank" in stated.iso_characteristics
+        single_flank = "single_flank" in stated.classes
         by_default = set(Tolerances.model_fields["iso_characteristics"].default)
         if stated.iso_class is None and set(stated.iso_characteristics) != by_default:
             found.append(

@@ -2,29 +2,37 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import re
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field, create_model, field_validator, model_validator
 
+from hgear_inspect.gear.balls import check_ball_fits
 from hgear_inspect.gear.characteristics import TABLE, Row
 from hgear_inspect.gear.characteristics.row import IsoCharacteristic
 from hgear_inspect.gear.geometry import SIDES, Gear
-from hgear_inspect.inputs.settings import Settings
+from hgear_inspect.gear.limits import Band, HelixChart, Limits, ProfileChart, WavinessLimits
+from hgear_inspect.inputs.settings import BadKeyError, Settings
 
-__all__ = ["IsoCharacteristic", "Limits", "Tolerances"]
+__all__ = ["CLASSES_OF", "IsoCharacteristic", "Limits", "Tolerances"]
+
+CLASSES_OF = {2013: range(1, 12), 1995: range(13)}
+"""By edition of ISO 1328-1."""
+
+_RADIAL_GRADES = range(4, 13)
+_LINES = {"profile_chart": ProfileChart, "helix_chart": HelixChart, "waviness": WavinessLimits}
+_OTHER_SYSTEMS = re.compile("agma|din(?![a-z])|jis|gost|quality|^q$", re.IGNORECASE)
 
 
-class Limits(Settings):
-    """Least and greatest size, in the unit of the key that holds them."""
+class IsoClasses(Settings):
+    """A class for each group of characteristics."""
 
-    min: float = Field(gt=0)
-    max: float = Field(gt=0)
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Limits:
-        if self.min >= self.max:
-            raise ValueError("min must be less than max")
-        return self
+    pitch: int | None = None
+    profile: int | None = None
+    helix: int | None = None
+    runout: int | None = None
+    single_flank: int | None = None
+    radial_composite: int | None = None
 
 
 def _limits_block(name: str, rows: list[Row], **blocks: Any) -> type[Settings]:
@@ -32,8 +40,11 @@ def _limits_block(name: str, rows: list[Row], **blocks: Any) -> type[Settings]:
     for row in (row for row in rows if row.limit):
         titles = " and ".join(one.title for one in rows if one.limit == row.limit)
         words = titles + ", plus or minus" * (row.signed and not row.min_max)
-        if row.min_max:
-            fields[row.limit] = (Limits | None, Field(default=None, description=words))
+        if row.excess:
+            fields[row.limit] = (_LINES[row.limit] | None, None)
+        elif row.min_max:
+            ends = Limits if row.unit == "mm" else Band
+            fields[row.limit] = (ends | None, Field(default=None, description=words))
         else:
             fields[row.limit] = (float | None, Field(default=None, gt=0, description=words))
     return create_model(name, __base__=Settings, __module__=__name__, **fields, **blocks)
@@ -48,8 +59,11 @@ else:
 
 
 class Tolerances(Settings):
-    iso_class: int | None = Field(default=None, ge=1, le=11)
-    """ISO 1328-1:2013 flank tolerance class."""
+    iso_class: int | None = Field(default=None, ge=0, le=12)
+    """ISO 1328-1 flank tolerance class: 1 to 11, or 0 to 12 in the 1995 edition."""
+    iso_classes: IsoClasses | None = None
+    """A group that is named here is judged by this class, whatever `iso_class` says."""
+    iso_edition: Literal[1995, 2013] = 2013
     iso_characteristics: tuple[IsoCharacteristic, ...] = Field(
         default=("pitch", "profile", "helix"), min_length=1
     )
@@ -74,6 +88,9 @@ class Tolerances(Settings):
     span_mm: Limits | None = None
     span_teeth: int | None = Field(default=None, ge=2)
     """Default: the count whose anvils touch nearest the measurement diameter."""
+    ball_diameter_mm: float | None = Field(default=None, gt=0, le=1000)
+    over_balls_mm: Limits | None = None
+    """Over two balls in opposite spaces, all round the gear."""
     symmetry_um: float | None = Field(default=None, gt=0)
     f_P_um: float | None = Field(default=None, gt=0)
     """Apex deviation of any tooth, plus or minus."""
@@ -86,7 +103,19 @@ class Tolerances(Settings):
     waive_surface: bool = False
     """Let a part pass whose defects exceed what its class implies. Stated limits still hold."""
     limits: NamedLimits | None = None
-    """A limit on any characteristic, beside those above; `left` and `right` for what differs."""
+    """A limit on any characteristic, in place of its class's. `left` and `right` may differ."""
+
+    @classmethod
+    def advice_on(cls, key: str) -> str:
+        if key in NamedLimits.model_fields:
+            return f"it belongs under limits, as in limits: {{{key}: ...}}"
+        if _OTHER_SYSTEMS.search(key):
+            return (
+                "only the classes of ISO 1328 are known, and those of other systems are not the "
+                "same (AGMA 2000's Q even runs the other way); enter the drawing's values one by "
+                "one under limits"
+            )
+        return super().advice_on(key)
 
     @field_validator("iso_characteristics", mode="before")
     @classmethod
@@ -97,13 +126,52 @@ class Tolerances(Settings):
     def _check_companions(self) -> Tolerances:
         if self.span_teeth is None and (keys := self.keys_that_need("span_teeth")):
             raise ValueError(f"{keys[0]} needs span_teeth, the number of teeth between the anvils")
+        if self.ball_diameter_mm is None and (keys := self.keys_that_need("ball_diameter_mm")):
+            raise ValueError(f"{keys[0]} needs ball_diameter_mm")
         return self
+
+    @model_validator(mode="after")
+    def _check_classes(self) -> Tolerances:
+        edition = self.iso_edition
+        for group, only in (("single_flank", 2013), ("radial_composite", 1995)):
+            if group in self.classes and edition != only:
+                raise ValueError(
+                    f"a class for {group} needs iso_edition: {only}; or state its limits one by one"
+                )
+        keys = {
+            group: f"iso_classes.{group}"
+            for group, own in self.iso_classes or ()
+            if own is not None
+        }
+        for group, stated in {"": self.iso_class, **self.classes}.items():
+            known = _RADIAL_GRADES if group == "radial_composite" else CLASSES_OF[edition]
+            if stated is not None and stated not in known:
+                raise BadKeyError(
+                    keys.get(group, "iso_class"),
+                    f"the {edition} edition has the classes {known[0]} to {known[-1]}"
+                    f"{group and ' for '}{group}, got {stated}",
+                )
+        return self
+
+    @property
+    def classes(self) -> dict[str, int]:
+        """The class of each group that is judged by one."""
+        common = dict.fromkeys(self.iso_characteristics, self.iso_class).items()
+        return {
+            group: one for group, one in (*common, *(self.iso_classes or ())) if one is not None
+        }
+
+    def named_limit(self, name: str, side: str = "") -> Any:
+        """What `limits` states for this side, if anything. It replaces the limit of a class."""
+        of_side = getattr(getattr(self.limits, side, None), name, None)
+        return of_side or getattr(self.limits, name, None)
 
     def limits_of(self, name: str, side: str = "") -> list[float | Limits]:
         """Every limit that is stated under a row's `limit`. All of them must hold."""
-        of_side = getattr(getattr(self.limits, side, None), name, None)
-        stated = (getattr(self, name, None), of_side or getattr(self.limits, name, None))
-        return [limit for limit in stated if limit is not None]
+        named = self.named_limit(name, side)
+        if name in _LINES:  # The value that is judged is the excess over them.
+            return [0.0] if named else []
+        return [limit for limit in (getattr(self, name, None), named) if limit is not None]
 
     def keys_of(self, name: str) -> list[str]:
         """The keys in this block that state such a limit, on any side."""
@@ -121,3 +189,5 @@ class Tolerances(Settings):
         for key in ("sector_pitches", "span_teeth"):
             if (getattr(self, key) or 0) >= gear.teeth:
                 raise ValueError(f"tolerances.{key} must be less than the {gear.teeth} teeth")
+        if self.ball_diameter_mm is not None:
+            check_ball_fits(gear, self.ball_diameter_mm)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from hgear_inspect.gear import Recipe
+from hgear_inspect.gear.measuring import InstrumentOrders
 from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.datum import Datum, with_uncertainty
 from hgear_inspect.instrument.qualification import Remainder
@@ -28,12 +29,22 @@ def widened(recipe: Recipe, **standard_um: float) -> Recipe:
     return recipe.model_copy(update={"uncertainty": stated.model_copy(update=wider)})
 
 
-def as_qualified(recipe: Recipe, datum: Datum, remainder: Remainder) -> Recipe:
+def _with_orders(recipe: Recipe, orders: InstrumentOrders | None) -> Recipe:
+    """A cell knows its own orders, or that it does not; no recipe can say otherwise."""
+    if orders == recipe.uncertainty.instrument_orders:
+        return recipe
+    stated = recipe.uncertainty.model_copy(update={"instrument_orders": orders})
+    return recipe.model_copy(update={"uncertainty": stated})
+
+
+def as_qualified(
+    recipe: Recipe, datum: Datum, remainder: Remainder, orders: InstrumentOrders | None = None
+) -> Recipe:
     """The qualification has measured the calibration's errors with the rest."""
     stated = recipe.uncertainty
     reference_um = remainder.reference_um**2 * 3 - stated.probing_limit_um**2
     return widened(
-        with_uncertainty(recipe, datum),
+        with_uncertainty(_with_orders(recipe, orders), datum),
         probing_limit_um=math.sqrt(max(reference_um, 0.0)),
         optics_um=remainder.optics_um,
         stage_um=remainder.stage_um,
@@ -78,7 +89,7 @@ def as_unqualified(
             default=0.0,
         )
     return widened(
-        with_uncertainty(recipe, datum, calibration),
+        with_uncertainty(_with_orders(recipe, None), datum, calibration),
         optics_um=optics_um * arc_per_normal,
         stage_um=accuracy_um / math.sqrt(3),
         stage_ripple_um=math.hypot(_RIPPLE_SHARE * accuracy_um, _BEARING_UM),

@@ -11,6 +11,7 @@ from pydantic import AwareDatetime, Field
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Recipe
+from hgear_inspect.gear.measuring import InstrumentOrders
 from hgear_inspect.inputs.settings import Settings
 from hgear_inspect.inputs.versioned_json import Stored, fingerprint, spell_time
 from hgear_inspect.instrument.calibration import Calibration
@@ -72,6 +73,8 @@ class Qualification(Stored):
     touches: int = Field(gt=0)
     centre_plane_measured: bool
     remainder: Remainder
+    orders: InstrumentOrders = Field(default_factory=InstrumentOrders)
+    """The waviness that the corrected scans of the reference gear still showed."""
     budget: tuple[BudgetRow, ...] = ()
     fit_class: int | None = None
     """The finest class that the cell can judge in pitch, profile and helix."""

@@ -75,12 +75,13 @@ def _part_lines(name: str) -> list[str]:
 
 
 def _characteristic_lines(number: int, column: Characteristic) -> list[str]:
+    decimals = at.row.decimals if (at := locate(column.path)) else None
     fields = {
         # Databases match characteristics by this number, so it must not depend on the others.
         "K2001": f"C{zlib.crc32(column.path.encode()):08X}",
         "K2002": _text(column.path, 80),
         "K2004": "0",
-        "K2022": "5" if column.unit == "mm" else "2",
+        "K2022": str(decimals or (5 if column.unit == "mm" else 2)),
         "K2110": "" if column.lower is None else _number(column.lower),
         "K2111": "" if column.upper is None else _number(column.upper),
         "K2142": _text(column.unit.replace("µ", "u"), 20),

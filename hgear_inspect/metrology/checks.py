@@ -109,28 +109,32 @@ def _stated_checks(
                     if isinstance(limit, Limits):
                         yield _check(values, at, limit.max, limit.min)
                     else:
-                        yield _check(values, at, limit, -limit if at.row.signed else None)
+                        yield _check(values, at, limit, -limit if at.row.signed and limit else None)
             yield from _trace_count_checks(values, recipe, limited)
 
 
 def _class_checks(values: dict[str, Any], recipe: Recipe, rows: Sequence[Row]) -> Iterator[Check]:
     # Late, because that package imports this module.
-    from hgear_inspect.metrology.iso1328.classes import class_tolerances_um, out_of_range
+    from hgear_inspect.metrology.iso1328 import classes
 
-    gear, stated = recipe.gear, recipe.tolerances
-    if stated.iso_class is None or not any(row.iso for row in rows):
+    stated = recipe.tolerances
+    if not stated.classes or not any(row.iso for row in rows):
         return
-    if out_of_range(gear) is not None and not stated.iso_extrapolate:
-        yield Check("iso_class.reached", None, stated.iso_class, unit="")
+    if classes.not_covered(recipe) is not None and not stated.iso_extrapolate:
+        yield Check("iso_class.reached", None, max(stated.classes.values()), unit="")
         return
-    limits = class_tolerances_um(gear, stated.iso_class)
-    judged = places([row for row in rows if row.iso in stated.iso_characteristics], recipe)
+    limits = classes.required_tolerances_um(recipe)
+    judged = places([row for row in rows if row.iso in stated.classes], recipe)
+    judged = [at for at in judged if stated.named_limit(at.row.limit, at.side) is None]
     rolled = [at for at in judged if at.row.iso == "single_flank"]
     for at in (at for at in judged if at not in rolled):
         limit = limits[at.row.key]
         yield _check(values, at, limit, -limit if at.row.signed else None)
     yield from _trace_count_checks(values, recipe, judged)
+    if not rolled:
+        return
     # The class sets f_is about its design value, and F_is follows from it.
+    limits = classes.class_tolerances_um(recipe.gear, stated.classes["single_flank"])
     lowest, highest = (stated.f_is_design_um + sign * limits["f_is_um"] for sign in (-1, 1))
     bounds = {
         "f_is_um": (highest, lowest if lowest > 0 else None),
@@ -154,8 +158,11 @@ def _check(values: dict[str, Any], at: Located, upper: float | None, lower: floa
         return Check(at.path, lookup(values, at.path), upper, lower, unit=row.unit)
     check = guarded_check(values, at.path, at.beside(row.uncertainty), upper, lower, row.unit)
     # Part of a trace can prove too much total or form deviation, and nothing else.
-    if is_partial(values, at) and (row.signed or judge(check) != "fail"):
-        return replace(check, value=None)
+    needs_whole = row.min_max or (row.signed and not row.excess)
+    if is_partial(values, at) and (needs_whole or judge(check) != "fail"):
+        check = replace(check, value=None)
+        if not row.excess:
+            return check
     if check.value is None and (shown := lookup(values, f"{PARTIAL}.{at.path}")):
         return seen if judge(seen := replace(check, **shown)) == "fail" else check
     return check

@@ -18,6 +18,7 @@ from hgear_inspect.metrology.apex import evaluate_apex
 from hgear_inspect.metrology.checks import collision_checks, scan_checks, tolerance_checks
 from hgear_inspect.metrology.coverage import evaluate_coverage
 from hgear_inspect.metrology.iso1328 import evaluate_iso1328
+from hgear_inspect.metrology.radial_composite import evaluate_radial_composite
 from hgear_inspect.metrology.second_opinion import (
     AGREEMENT_SIGMAS,
     agreement_checks,
@@ -25,7 +26,8 @@ from hgear_inspect.metrology.second_opinion import (
 )
 from hgear_inspect.metrology.surface import evaluate_surface
 from hgear_inspect.metrology.symmetry import evaluate_symmetry
-from hgear_inspect.metrology.te import evaluate_te
+from hgear_inspect.metrology.te.single_flank import roll_with_master
+from hgear_inspect.metrology.waviness import evaluate_waviness
 from hgear_inspect.results.findings import Check, Findings, lookup
 from hgear_inspect.results.verdict import Verdict, judge, worst_of
 
@@ -47,18 +49,29 @@ def _evaluate_coverage_and_surface(data: FlankData, recipe: Recipe) -> Findings:
     return findings
 
 
-def _evaluate_te_of_scan(data: FlankData, recipe: Recipe) -> Findings:
-    if isinstance(data, FlankMap):
-        return evaluate_te(data, recipe)
-    return Findings(not_evaluated={"te": "it needs scanned flanks, not single touches"})
+def _evaluate_iso1328_and_waviness(data: FlankData, recipe: Recipe) -> Findings:
+    findings = evaluate_iso1328(data, recipe)
+    findings.include(evaluate_waviness(data, recipe))
+    return findings
+
+
+def _evaluate_rolling(data: FlankData, recipe: Recipe) -> Findings:
+    """The single-flank and the double-flank test."""
+    if not isinstance(data, FlankMap):
+        roots = ["te", "radial_composite"] if recipe.master else ["te"]
+        reason = "it needs scanned flanks, not single touches"
+        return Findings(not_evaluated=dict.fromkeys(roots, reason))
+    findings, contacts = roll_with_master(data, recipe)
+    findings.include(evaluate_radial_composite(data, recipe, contacts))
+    return findings
 
 
 _EVALUATORS: dict[str, Callable[[FlankData, Recipe], Findings]] = {
     "coverage": _evaluate_coverage_and_surface,
     "apex": _evaluate_apex_and_shim,
     "symmetry": evaluate_symmetry,
-    "iso1328": evaluate_iso1328,
-    "te": _evaluate_te_of_scan,
+    "iso1328": _evaluate_iso1328_and_waviness,
+    "te": _evaluate_rolling,
 }
 EVALUATORS = tuple(_EVALUATORS)
 

@@ -40,8 +40,8 @@ class InstrumentState:
 
     def budget(self, recipe: Recipe, datum: Datum) -> Recipe:
         """The recipe, with the datum's and the instrument's uncertainty."""
-        if self.qualification is not None:
-            return as_qualified(recipe, datum, self.qualification.remainder)
+        if (applied := self.qualification) is not None:
+            return as_qualified(recipe, datum, applied.remainder, applied.orders)
         if self.ideal:
             return with_uncertainty(recipe, datum, self.calibration)
         return as_unqualified(

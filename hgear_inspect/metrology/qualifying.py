@@ -26,6 +26,7 @@ from hgear_inspect.metrology.iso1328.classes import CLASSES, class_tolerances_um
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS
 from hgear_inspect.metrology.iso1328.form import DIRECTIONS
 from hgear_inspect.metrology.recorded import require_calibrated
+from hgear_inspect.metrology.waviness import instrument_orders
 from hgear_inspect.results.findings import lookup
 
 __all__ = ["TOLERANCE_PER_U", "qualify"]
@@ -56,10 +57,11 @@ def qualify(
         raws, recipe, calibration, reference, max_residual_um=max_residual_um, renumber=renumber
     )
     budgeted = as_qualified(recipe, fit.datums[0], fit.remainder)
-    results = [
-        watched_findings(raw.fold(recipe, calibration, frame, fit.correction).finish(), budgeted)
+    scans = [
+        raw.fold(recipe, calibration, frame, fit.correction).finish()
         for raw, frame in zip(raws, fit.table_to_gear, strict=True)
     ]
+    results = [watched_findings(scan, budgeted) for scan in scans]
     rows = tuple(_budget_rows(results, budgeted))
     judged = {row.key for row in TABLE if row.iso in ("pitch", "profile", "helix")}
     classes = [row.fit_class for row in rows if row.key in judged]
@@ -76,6 +78,7 @@ def qualify(
         touches=fit.touches,
         centre_plane_measured=recipe.datum.end_faces is not None,
         remainder=fit.remainder,
+        orders=instrument_orders(scans, recipe),
         budget=rows,
         fit_class=max(filter(None, classes))
         if all(classes) and len(classes) == len(judged)

@@ -12,10 +12,15 @@ import numpy as np
 from hgear_inspect.flanks import FlankData, FlankMap
 from hgear_inspect.flanks.surface.defects import Defect, Survey, survey_flanks
 from hgear_inspect.gear import SIDES, Helix, Recipe, Side
+from hgear_inspect.gear.limits import Chart
 from hgear_inspect.gear.measuring import ScanSettings
 from hgear_inspect.metrology.diameters import evaluate_diameters
 from hgear_inspect.metrology.filtered_flanks import filtered_flanks
-from hgear_inspect.metrology.iso1328.classes import CLASSES, class_tolerances_um
+from hgear_inspect.metrology.iso1328.classes import (
+    CLASSES,
+    class_tolerances_um,
+    required_tolerances_um,
+)
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS
 from hgear_inspect.metrology.uncertainty import trace_axis_sensitivities, trace_budget
 from hgear_inspect.results.findings import Findings, name_teeth
@@ -88,26 +93,23 @@ def _entry(defect: Defect, recipe: Recipe, helix: Helix, side: Side) -> dict[str
 def _implied_limits_um(recipe: Recipe, side: Side) -> dict[str, float]:
     """What the recipe's limits on profile and helix imply, unless it waives that."""
     stated, limits = recipe.tolerances, {}
-    by_class = class_tolerances_um(recipe.gear, stated.iso_class) if stated.iso_class else {}
-    totals = []
+    by_class, totals = required_tolerances_um(recipe), []
+    common = stated.iso_class
+    common = max(stated.classes.values(), default=None) if common is None else common
     for name, (total, form, _) in TRACE_KEYS.items():
-        judged = by_class if name in stated.iso_characteristics else {}
+        judged = by_class if name in stated.classes else {}
         total_um, form_um = (
-            min(
-                (
-                    one
-                    for one in (judged.get(key), *stated.limits_of(key, side))
-                    if isinstance(one, int | float)
-                ),
-                default=None,
-            )
+            [one for one in [stated.named_limit(key, side) or judged.get(key)] if one]
             for key in (total, form)
         )
-        if (limit_um := form_um or total_um) is not None:
-            limits[name] = limit_um
-            totals.append(total_um or limit_um)
-        elif by_class:
-            totals.append(by_class[total])
+        if isinstance(chart := stated.named_limit(f"{name}_chart", side), Chart):
+            form_um.append(float(chart.widths_um.min()))
+            total_um.append(float(chart.widths_um.max()))
+        if total_um or form_um:
+            limits[name] = min(total_um + form_um)
+            totals.append(min(total_um or form_um))
+        elif common is not None:
+            totals.append(class_tolerances_um(recipe.gear, common, stated.iso_edition)[total])
     if stated.waive_surface:
         return {}
     if not limits:  # What no class allows stands in the way of any mate.

@@ -19,6 +19,7 @@ __all__ = [
     "pitch_budget",
     "pitch_uncertainty_um",
     "position_budget",
+    "radial_composite_budgets",
     "scan_uncertainty_um",
     "size_budget",
     "symmetry_budget",
@@ -114,6 +115,25 @@ def pitch_uncertainty_um(
     recipe: Recipe, characteristic: PitchCharacteristic, standard_error_um: float | None = None
 ) -> float:
     return pitch_budget(recipe, characteristic, standard_error_um).expanded_um
+
+
+def radial_composite_budgets(
+    recipe: Recipe, working_angle_rad: float, standard_error_um: float
+) -> dict[str, Budget]:
+    """Two centre distances of two contacts each; a contact moves the master by 1 / (2 sin α_wt)."""
+    stated, pitch_rad = recipe.uncertainty, recipe.gear.pitch_angle_rad
+    of_position = 1 / (_arc_per_deviation(recipe) * math.sin(working_angle_rad))
+    contacts = position_budget(recipe, standard_error_um).scaled(of_position)
+    return {
+        key: contacts.plus(
+            Term("stage", stated.stage_um, of_position * of_stage),
+            Term("datum axis", stated.datum_axis_um, of_axis),
+        )
+        for key, of_stage, of_axis in (
+            ("F_id_um", 1.0, 2.0),
+            ("f_id_um", _stage_change(pitch_rad) / 2, 2 * math.sin(pitch_rad / 2)),
+        )
+    }
 
 
 def scan_uncertainty_um(recipe: Recipe, standard_error_um: float) -> float:

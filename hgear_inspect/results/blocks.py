@@ -84,6 +84,16 @@ class Curves(View):
     highest_um: list[float]
 
 
+class KChart(View):
+    """The worst tooth's departure from the plain involute helicoid, slid between the two lines."""
+
+    tooth: int
+    position_mm: list[float]
+    upper_um: list[float]
+    lower_um: list[float]
+    shape_um: list[float]
+
+
 class Traced(View):
     """Profile or helix: a value for each of `teeth`."""
 
@@ -95,6 +105,7 @@ class Traced(View):
     roll_mm: float | None
     band_mm: list[float]
     cutoff_mm: list[float]
+    chart: KChart | None
 
 
 class Profile(Traced):
@@ -103,7 +114,9 @@ class Profile(Traced):
     f_Halpha_um: list[float]
     profile_crowning_um: list[float]
     tip_relief_um: list[float]
+    root_relief_um: list[float]
     twist_um: list[float]
+    profile_excess_um: list[float]
 
 
 class Lead(Traced):
@@ -111,6 +124,8 @@ class Lead(Traced):
     f_fbeta_um: list[float]
     f_Hbeta_um: list[float]
     helix_crowning_um: list[float]
+    end_relief_um: list[float]
+    helix_excess_um: list[float]
 
 
 class Flank(View):
@@ -127,9 +142,25 @@ class Flank(View):
     f_fbeta_um: float | None
     f_Hbeta_um: float | None
     profile_crowning_um: float | None
+    profile_crowning_min_um: float | None
+    profile_crowning_max_um: float | None
     tip_relief_um: float | None
+    tip_relief_min_um: float | None
+    tip_relief_max_um: float | None
+    root_relief_um: float | None
+    root_relief_min_um: float | None
+    root_relief_max_um: float | None
     helix_crowning_um: float | None
+    helix_crowning_min_um: float | None
+    helix_crowning_max_um: float | None
+    end_relief_um: float | None
+    end_relief_min_um: float | None
+    end_relief_max_um: float | None
     twist_um: float | None
+    twist_min_um: float | None
+    twist_max_um: float | None
+    profile_excess_um: float | None
+    helix_excess_um: float | None
     uncertainty_um: dict[str, float]
     worst_tooth: dict[str, int]
     classes: dict[str, int]
@@ -162,6 +193,13 @@ class Thickness(View):
     span_nominal_mm: float
     span_uncertainty_mm: float
     span_by_tooth_mm: list[float]
+    ball_diameter_mm: float | None
+    over_balls_mm: float | None
+    over_balls_min_mm: float | None
+    over_balls_max_mm: float | None
+    over_balls_nominal_mm: float | None
+    over_balls_uncertainty_mm: float | None
+    over_balls_by_gap_mm: list[float]
 
 
 class AsymmetricPitch(View):
@@ -172,7 +210,9 @@ class AsymmetricPitch(View):
 
 
 class IsoClass(View):
+    edition: int | None
     required: int | None
+    required_by_group: dict[str, int]
     tolerances_um: dict[str, float]
     reached: int | None
     of: list[str]
@@ -233,6 +273,51 @@ class TransmissionError(Rolled):
     centre_distance_mm: float
     transverse_contact_ratio: float
     overlap_ratio: float
+
+
+class RadialComposite(View):
+    """The change of centre distance in tight mesh with the master, about its mean."""
+
+    F_id_um: float
+    f_id_um: float
+    uncertainty_um: dict[str, float]
+    angle_deg: list[float]
+    change_um: list[float]
+
+
+class Wave(Order):
+    uncertainty_um: float
+    mesh: bool
+
+
+class WaveSpectrum(View):
+    """`orders` are the part's, largest first. `spectrum_um` holds noise and instrument too."""
+
+    lowest_order: int
+    highest_order: int
+    noise_floor_um: float
+    instrument_floor_um: float
+    orders: list[Wave]
+    instrument_orders: list[Wave]
+    order_step: int
+    spectrum_um: list[float]
+
+
+class OrderLimit(View):
+    order: list[int]
+    amplitude_um: list[float]
+
+
+class Waviness(WaveSpectrum):
+    """Of the whole surface, and of the two traces."""
+
+    greatest_um: float
+    excess_um: float | None
+    worst_order: int | None
+    uncertainty_um: dict[str, float]
+    limit: OrderLimit | None
+    profile: WaveSpectrum | None
+    helix: WaveSpectrum | None
 
 
 class Defect(View):

@@ -97,6 +97,8 @@ class Measured(View):
     asymmetric_pitch: dict[Side, blocks.AsymmetricPitch]
     iso_class: blocks.IsoClass | None
     te: dict[Side, blocks.TransmissionError]
+    radial_composite: blocks.RadialComposite | None
+    waviness: dict[Helix, dict[Side, blocks.Waviness]]
     surface: blocks.Surface | None
     diameters: dict[Helix, blocks.Diameters]
     on_seen_teeth: dict[str, Any]
@@ -155,7 +157,10 @@ class Result(Measured):
     def describe(self, path: str) -> str:
         """Such as 'Profile slope f_Hα, upper left, tooth 4'. An unknown path stands as it is."""
         at = locate(path)
-        return path if at is None else at.describe(self.tooth_at(at))
+        if at is None:
+            return path
+        order = lookup(self, at.beside("worst_order")) if at.row.excess else None
+        return at.describe(self.tooth_at(at)) + (f", order {order}" if order else "")
 
     def __repr__(self) -> str:
         return f"<Result of {self.part_id!r}: {self.get('verdict')}>"

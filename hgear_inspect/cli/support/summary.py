@@ -107,7 +107,8 @@ def _block_table(title: str, root: str, result: Result) -> list[str]:
 def _further_values(result: Result) -> list[str]:
     rows = (row for row in TABLE if row.listed == "always" and row.root not in _OWN_TABLES)
     lines = [
-        f"  {result.describe(at.path)} = {_amount(value, at.row.unit)} {at.row.unit}".rstrip()
+        f"  {result.describe(at.path)} = "
+        f"{_amount(value, at.row.unit, at.row.decimals)} {at.row.unit}".rstrip()
         for at in measured_places(result, rows)
         if (value := result.value_at(at)) is not None
     ]
@@ -144,13 +145,14 @@ def _against_limits(check: JudgedCheck) -> str:
     scale, unit = (100, "%") if at and at.row.share else (1, check.unit or "")
     bounds = {"at least": check.lower, "at most": check.upper}
     limits = [f"{word} {scale * limit:g}" for word, limit in bounds.items() if limit is not None]
-    margin = f" ± {_amount(scale * check.uncertainty, unit)}" if check.uncertainty else ""
-    value = f"{_amount(scale * check.value, unit)}{margin} {unit}".rstrip()
+    decimals = at.row.decimals if at else None
+    margin = f" ± {_amount(scale * check.uncertainty, unit, decimals)}" if check.uncertainty else ""
+    value = f"{_amount(scale * check.value, unit, decimals)}{margin} {unit}".rstrip()
     return f"= {value}; {', '.join(limits)}"
 
 
-def _amount(value: float, unit: str) -> str:
-    return f"{value:z.{4 if unit == 'mm' else 1}f}" if unit else f"{value:g}"
+def _amount(value: float, unit: str, decimals: int | None = None) -> str:
+    return f"{value:z.{decimals or (4 if unit == 'mm' else 1)}f}" if unit else f"{value:g}"
 
 
 def _notes(title: str, notes: list[str]) -> list[str]:

@@ -19,7 +19,7 @@ from hgear_inspect.flanks.surface.noise import own_residuals, remembered, scan_n
 from hgear_inspect.flanks.surface.shape import scaled
 from hgear_inspect.gear import SIDE_SIGN, FloatArray, Helix, Side
 
-__all__ = ["Wave", "find_waves"]
+__all__ = ["Wave", "find_waves", "kept_in_cells"]
 
 _MOST_WAVES, _MOST_PEAKS = 3, 16
 _FEWEST_CYCLES = 3  # over a flank; anything longer is plain form
@@ -53,7 +53,12 @@ class Wave:
         return np.exp(1j * math.tau * np.asarray(self.per_roll_mm * roll_mm + self.per_z_mm * z_mm))
 
     def share_kept(self, cells: Samples) -> FloatArray:
-        return self.kept + (1 - self.kept) / cells.count
+        return kept_in_cells(self.kept, cells.count)
+
+
+def kept_in_cells(in_full_cell: FloatArray | float, points: FloatArray | float) -> FloatArray:
+    """The share of a wave's height in the mean of so many points, read at their centroid."""
+    return np.asarray(in_full_cell + (1 - in_full_cell) / points)
 
 
 @remembered

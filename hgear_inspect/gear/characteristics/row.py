@@ -7,7 +7,9 @@ from typing import Literal
 
 __all__ = ["IsoCharacteristic", "Row"]
 
-IsoCharacteristic = Literal["pitch", "profile", "helix", "runout", "single_flank"]
+IsoCharacteristic = Literal[
+    "pitch", "profile", "helix", "runout", "single_flank", "radial_composite"
+]
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Row:
     """What follows an underscore is a subscript."""
     _: KW_ONLY
     unit: Literal["µm", "mm", ""] = "µm"
+    decimals: int | None = None
+    """For display, where the usual number for its unit is too few."""
     share: bool = False
     """From 0 to 1, and shown in per cent."""
     signed: bool = False
@@ -38,9 +42,13 @@ class Row:
     """Its name in `tolerances.limits`, and directly in `tolerances` if that has such a key."""
     min_max: bool = False
     """That limit is `{min:, max:}`."""
+    excess: bool = False
+    """That limit is a line or a curve, and the value is how far it is exceeded: at most 0."""
+    of_trace: Literal["profile", "helix", ""] = ""
+    """The traces that it is read from, unless `iso` names them."""
     iso: IsoCharacteristic | None = None
     """`tolerances.iso_class` limits it, if this is among `tolerances.iso_characteristics`."""
-    needs: Literal["herringbone", "master", "span_teeth"] | None = None
+    needs: Literal["herringbone", "master", "span_teeth", "ball_diameter_mm"] | None = None
     """A recipe that lacks this may not limit it."""
 
     of_measurement: bool = False
@@ -90,4 +98,4 @@ class Row:
     @property
     def trace(self) -> str:
         """'profile' or 'helix' if it is read from such traces."""
-        return self.iso if self.iso in ("profile", "helix") else ""
+        return self.iso if self.iso in ("profile", "helix") else self.of_trace

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 from hgear_inspect.gear.characteristics.row import IsoCharacteristic, Row
 
@@ -47,10 +49,39 @@ def _flank(
     )
 
 
-_shape = partial(Row, listed="report")
+def _shape(
+    name: str, words: str, symbol: str, trace: Literal["profile", "helix"], *, signed: bool = False
+) -> tuple[Row, ...]:
+    """The mean of all teeth, the least and the greatest. One band holds for all three."""
+    mean = Row(
+        f"iso1328.<helix>.<side>.{name}_um",
+        f"Mean {words}",
+        symbol,
+        signed=signed,
+        uncertainty=f"uncertainty_um.{name}_um",
+        limit=f"{name}_um",
+        min_max=True,
+        of_trace=trace,
+        listed="report",
+    )
+    extreme = partial(replace, mean, tooth="worst_tooth.{key}", listed="judged")
+    return (
+        mean,
+        extreme(path=f"{mean.block}.{name}_min_um", label=f"Least {words}"),
+        extreme(path=f"{mean.block}.{name}_max_um", label=f"Greatest {words}"),
+    )
+
+
+_excess = partial(
+    Row, signed=True, uncertainty="uncertainty_um.{key}", excess=True, listed="judged"
+)
 _size = partial(Row, unit="mm", min_max=True, listed="report")
 _thickness = partial(_size, uncertainty="normal_uncertainty_mm", limit="normal_thickness_mm")
 _span = partial(_size, uncertainty="span_uncertainty_mm", limit="span_mm", needs="span_teeth")
+_balls = partial(
+    _size, uncertainty="over_balls_uncertainty_mm", limit="over_balls_mm", needs="ball_diameter_mm"
+)
+_radial = partial(Row, uncertainty="uncertainty_um.{key}", iso="radial_composite", needs="master")
 _te = partial(Row, uncertainty="uncertainty_um.{key}", iso="single_flank", needs="master")
 _surface = partial(
     Row, uncertainty="uncertainty_um.{key}", tooth="worst_tooth.{key}", listed="report"
@@ -80,10 +111,16 @@ TABLE: tuple[Row, ...] = (
     _flank("F_beta_um", "Total helix", "F_β", "helix"),
     _flank("f_fbeta_um", "Helix form", "f_fβ", "helix"),
     _flank("f_Hbeta_um", "Helix slope", "f_Hβ", "helix", signed=True),
-    _shape("iso1328.<helix>.<side>.profile_crowning_um", "Mean profile crowning", "C_α"),
-    _shape("iso1328.<helix>.<side>.tip_relief_um", "Mean tip relief", "C_αa"),
-    _shape("iso1328.<helix>.<side>.helix_crowning_um", "Mean helix crowning", "C_β"),
-    _shape("iso1328.<helix>.<side>.twist_um", "Mean twist", "S_α", signed=True),
+    *_shape("profile_crowning", "profile crowning", "C_α", "profile"),
+    *_shape("tip_relief", "tip relief", "C_αa", "profile"),
+    *_shape("root_relief", "root relief", "C_αf", "profile"),
+    *_shape("helix_crowning", "helix crowning", "C_β", "helix"),
+    *_shape("end_relief", "end relief", "C_βe", "helix"),
+    *_shape("twist", "twist", "S_α", "profile", signed=True),
+    _excess("iso1328.<helix>.<side>.profile_excess_um", "Profile beyond its K-chart",
+            tooth="worst_tooth.{key}", limit="profile_chart", of_trace="profile"),
+    _excess("iso1328.<helix>.<side>.helix_excess_um", "Helix beyond its K-chart",
+            tooth="worst_tooth.{key}", limit="helix_chart", of_trace="helix"),
     _count("iso1328.<helix>.<side>.profile.teeth", "Teeth with a profile trace"),
     _count("iso1328.<helix>.<side>.helix.teeth", "Teeth with a helix trace"),
     Row("runout.<helix>.F_r_um", "Runout", "F_r", uncertainty="uncertainty_um",
@@ -94,11 +131,20 @@ TABLE: tuple[Row, ...] = (
     _thickness("thickness.<helix>.normal_max_mm", "Greatest tooth thickness", "s_n"),
     _span("thickness.<helix>.span_min_mm", "Least span", "W_k"),
     _span("thickness.<helix>.span_max_mm", "Greatest span", "W_k"),
+    _balls("thickness.<helix>.over_balls_mm", "Mean size over balls", "M_dK"),
+    _balls("thickness.<helix>.over_balls_min_mm", "Least size over balls", "M_dK"),
+    _balls("thickness.<helix>.over_balls_max_mm", "Greatest size over balls", "M_dK"),
 
     Row("asymmetric_pitch.<side>.value_um", "Asymmetric pitch", uncertainty="uncertainty_um",
         limit="asymmetric_pitch_um", needs="herringbone"),
     _te("te.<side>.f_is_um", "Tooth-to-tooth transmission", "f_is", limit="f_is_um"),
     _te("te.<side>.F_is_um", "Total transmission", "F_is", limit="F_is_um"),
+    _radial("radial_composite.f_id_um", "Tooth-to-tooth radial composite", "f_id", limit="f_id_um"),
+    _radial("radial_composite.F_id_um", "Total radial composite", "F_id", limit="F_id_um"),
+    Row("waviness.<helix>.<side>.greatest_um", "Greatest waviness", decimals=3,
+        uncertainty="uncertainty_um.{key}"),
+    _excess("waviness.<helix>.<side>.excess_um", "Waviness beyond its limit", decimals=3,
+            limit="waviness"),
     _surface("surface.<helix>.<side>.topography_um", "Topography", limit="topography_um",
              by_tooth="topography_by_tooth_um", listed="always"),
     _surface("surface.<helix>.<side>.raised_um", "Highest defect", limit="raised_defect_um"),

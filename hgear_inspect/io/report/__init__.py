@@ -9,15 +9,18 @@ from hgear_inspect.flanks import FlankMap
 from hgear_inspect.io.report.by_tooth import (
     apex_section,
     pitch_section,
+    radial_section,
     shim_section,
     transmission_section,
 )
 from hgear_inspect.io.report.defects import defects_section
+from hgear_inspect.io.report.k_charts import k_chart_section
 from hgear_inspect.io.report.markup import page
 from hgear_inspect.io.report.records import budget_section, notes_sections, traceability_section
 from hgear_inspect.io.report.summary import characteristic_tables, heading, verdict_banner
 from hgear_inspect.io.report.topography import topography_section
 from hgear_inspect.io.report.traces import trace_sections
+from hgear_inspect.io.report.waviness import waviness_section
 from hgear_inspect.results.result import Result
 
 __all__ = ["render_report"]
@@ -34,12 +37,15 @@ def render_report(result: Mapping[str, Any], flank_map: FlankMap | None = None) 
         characteristic_tables(result),
         notes_sections(result),
         trace_sections(result),
+        k_chart_section(result),
         pitch_section(result),
         topography_section(result, flank_map),
         defects_section(result),
         apex_section(result),
         shim_section(result),
         transmission_section(result),
+        radial_section(result),
+        waviness_section(result),
         budget_section(result),
         traceability_section(result),
     )

@@ -7,14 +7,20 @@ from typing import Any
 
 from hgear_inspect.gear import SIDES, Side
 from hgear_inspect.gear.characteristics import locate
-from hgear_inspect.io.report.charts import FULL, HALF, Plot
+from hgear_inspect.io.report.charts import FULL, HALF, Plot, pairs
 from hgear_inspect.io.report.labels import flank_name
-from hgear_inspect.io.report.markup import Markup, join, number, section, table, tag
+from hgear_inspect.io.report.markup import Markup, number, section, table, tag
 from hgear_inspect.results.blocks import Orders
 from hgear_inspect.results.characteristics import characteristics
 from hgear_inspect.results.result import Result
 
-__all__ = ["apex_section", "pitch_section", "shim_section", "transmission_section"]
+__all__ = [
+    "apex_section",
+    "pitch_section",
+    "radial_section",
+    "shim_section",
+    "transmission_section",
+]
 
 
 def pitch_section(result: Mapping[str, Any]) -> Markup:
@@ -56,7 +62,7 @@ def pitch_section(result: Mapping[str, Any]) -> Markup:
         plot = _tooth_plot(title, numbers, found.by_tooth_um, height=128)
         plot.bars(numbers, found.by_tooth_um)
         asymmetry.append(tag("figure", plot.render()))
-    return section("Pitch and runout", _pairs(columns), _pairs(rest), _pairs(asymmetry))
+    return section("Pitch and runout", pairs(columns), pairs(rest), pairs(asymmetry))
 
 
 def apex_section(result: Mapping[str, Any]) -> Markup:
@@ -83,7 +89,7 @@ def apex_section(result: Mapping[str, Any]) -> Markup:
             plot.limits(limit)
             zones.append(tag("figure", plot.render()))
     note = "Height of the point where a flank's two helices meet, plus toward the left-hand helix."
-    return section("Apex and symmetry", apex, _pairs(zones), note=note if apex else None)
+    return section("Apex and symmetry", apex, pairs(zones), note=note if apex else None)
 
 
 def shim_section(result: Mapping[str, Any]) -> Markup:
@@ -116,7 +122,17 @@ def transmission_section(result: Mapping[str, Any]) -> Markup:
     spectra = [_orders(side, te.orders) for side, te in sides.items()]
     teeth = result.recipe.master.teeth if result.recipe and result.recipe.master else "?"
     note = f"Computed without load against an ideal master of {teeth} teeth."
-    return section("Transmission error", figures, _pairs(spectra), note=note)
+    return section("Transmission error", figures, pairs(spectra), note=note)
+
+
+def radial_section(result: Mapping[str, Any]) -> Markup:
+    if (radial := Result(result).radial_composite) is None:
+        return Markup()
+    title = "Change of centre distance, µm"
+    plot = Plot(title, "degrees", (0, 360), radial.change_um, width=FULL, height=116)
+    plot.curve(radial.angle_deg, radial.change_um, "first thin")
+    note = "Computed in tight mesh with the master, without load."
+    return section("Radial composite deviation", tag("figure", plot.render()), note=note)
 
 
 def _limit(result: Result, name: str, side: Side) -> list[float]:
@@ -160,7 +176,3 @@ def _tooth_plot(
     title: str, numbers: range, extent_um: Sequence[float], *, width: int = HALF, height: int = 112
 ) -> Plot:
     return Plot(title, "tooth", (0.3, len(numbers) + 0.7), extent_um, width=width, height=height)
-
-
-def _pairs(figures: list[Markup]) -> Markup:
-    return tag("div", figures, class_="pairs") if figures else join()

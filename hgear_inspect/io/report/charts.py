@@ -11,7 +11,19 @@ from numpy.typing import ArrayLike
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.io.report.markup import Markup, join, number, tag
 
-__all__ = ["FULL", "HALF", "Plot", "line", "nice_above", "polyline", "rect", "svg", "text", "ticks"]
+__all__ = [
+    "FULL",
+    "HALF",
+    "Plot",
+    "line",
+    "nice_above",
+    "pairs",
+    "polyline",
+    "rect",
+    "svg",
+    "text",
+    "ticks",
+]
 
 FULL, HALF = 720, 354
 
@@ -39,6 +51,11 @@ def rect(x: float, y: float, width: float, height: float, kind: str) -> Markup:
 def polyline(x: ArrayLike, y: ArrayLike, kind: str) -> Markup:
     points = " ".join(f"{a:.1f},{b:.1f}" for a, b in np.column_stack([x, y]).tolist())
     return tag("polyline", points=points, class_=kind)
+
+
+def pairs(figures: list[Markup]) -> Markup:
+    """Half-width figures, two to a line."""
+    return tag("div", figures, class_="pairs") if figures else join()
 
 
 def nice_above(value: float) -> float:

@@ -8,15 +8,16 @@ from typing import Any
 
 from hgear_inspect.gear import SIDES
 from hgear_inspect.gear.characteristics import TABLE, Located, locate
+from hgear_inspect.gear.tolerances import CLASSES_OF
 from hgear_inspect.io.report.labels import MARKS, describe, flank_name, name, rank, symbol
 from hgear_inspect.io.report.markup import Markup, join, number, render, section, table, tag
-from hgear_inspect.metrology.iso1328.classes import CLASSES
 from hgear_inspect.results.characteristics import (
     Characteristic,
     characteristics,
     measured_places,
     part_type,
 )
+from hgear_inspect.results.findings import lookup
 from hgear_inspect.results.result import Result
 
 __all__ = ["characteristic_tables", "flanks_of", "heading", "verdict_banner"]
@@ -59,10 +60,14 @@ def verdict_banner(result: Mapping[str, Any]) -> Markup:
     tally = [f"{counts[v]} {v}" for v in ("pass", "fail", "inconclusive") if counts[v]]
     facts = [f"Checks: {', '.join(tally)}."] if tally else []
     if (iso := result.iso_class) and iso.reached is not None:
-        facts.append(
-            f"ISO 1328-1 class as measured ({', '.join(iso.of)}): {_class_name(iso.reached)}"
-        )
-        facts[-1] += f"; required: {iso.required}." if iso.required else "."
+        standard = "ISO 1328-1" + (f":{iso.edition}" if iso.edition else "")
+        reached = _class_name(result, iso.reached)
+        facts.append(f"{standard} class as measured ({', '.join(iso.of)}): {reached}")
+        groups = [
+            f"{group.replace('_', ' ')} {one}" for group, one in iso.required_by_group.items()
+        ]
+        required = ", ".join(groups) or iso.required
+        facts[-1] += "." if required is None else f"; required: {required}."
     findings = [
         (v, _finding(row)) for v in ("fail", "inconclusive") for row in rows if row.verdict == v
     ]
@@ -117,7 +122,10 @@ def _flank_table(result: Result, rows: dict[str, Characteristic]) -> Markup:
 
 def _flank_cell(result: Result, at: Located, row: Characteristic) -> Markup:
     reached, tooth = result.class_at(at), result.tooth_at(at)
-    asides = [f"Q{_class_name(reached)}" if reached else "", f"#{tooth}" if tooth else ""]
+    asides = [
+        "" if reached is None else f"Q{_class_name(result, reached)}",
+        f"#{tooth}" if tooth else "",
+    ]
     return _cell(result, row, asides=asides)
 
 
@@ -149,10 +157,15 @@ def _aside(result: Result, path: str) -> str:
         return ""
     sizes = (result.probe if at.probe and result.probe else result).thickness
     size = next((size for helix, size in sizes.items() if helix == at.helix), None)
+    if at.row.excess and (order := lookup(result, at.beside("worst_order"))):
+        return f"at order {order}"
     if at.row.root != "thickness" or size is None:
         return at.method_name
     if at.row.needs == "span_teeth":
         return f"{size.span_teeth} teeth, nominal {size.span_nominal_mm:.3f}"
+    if at.row.needs == "ball_diameter_mm":
+        ball_mm, nominal_mm = size.ball_diameter_mm, size.over_balls_nominal_mm
+        return f"⌀ {ball_mm:g}, nominal {nominal_mm:.3f}" if ball_mm else ""
     return f"nominal {size.normal_nominal_mm:.3f}"
 
 
@@ -189,7 +202,8 @@ def _is_share(row: Characteristic) -> bool:
 def _amount(row: Characteristic, value: float | None, *, signed: bool = False) -> str:
     if _is_share(row) and value is not None:
         return number(100 * value, 1)
-    return number(value, {"µm": 1, "mm": 4}.get(row.unit, 0), signed=signed)
+    decimals = at.row.decimals if (at := locate(row.path)) else None
+    return number(value, decimals or {"µm": 1, "mm": 4}.get(row.unit, 0), signed=signed)
 
 
 def _value(row: Characteristic) -> str:
@@ -211,5 +225,6 @@ def _limits(row: Characteristic) -> str:
     return f"≤ {upper}" if upper else f"≥ {lower}" if lower else ""
 
 
-def _class_name(reached: int) -> str:
-    return str(reached) if reached in CLASSES else f">{CLASSES[-1]}"
+def _class_name(result: Result, reached: int) -> str:
+    classes = CLASSES_OF[lookup(result, "iso_class.edition") or 2013]
+    return str(reached) if reached in classes else f">{classes[-1]}"

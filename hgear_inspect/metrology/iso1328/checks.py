@@ -15,10 +15,16 @@ from hgear_inspect.metrology.checks import (
     tolerance_checks,
     too_few_traces,
 )
-from hgear_inspect.metrology.iso1328.classes import class_reached, class_tolerances_um, out_of_range
+from hgear_inspect.metrology.iso1328.classes import (
+    class_reached,
+    not_covered,
+    required_tolerances_um,
+)
 from hgear_inspect.results.findings import Check, Findings, lookup
 
 __all__ = ["add_classes", "enough_teeth", "iso1328_checks"]
+
+_ROLLED = ("single_flank", "radial_composite")
 
 
 def iso1328_checks(values: dict[str, Any], recipe: Recipe) -> list[Check]:
@@ -31,32 +37,33 @@ def iso1328_checks(values: dict[str, Any], recipe: Recipe) -> list[Check]:
 def add_classes(findings: Findings, recipe: Recipe) -> None:
     """Add each value's class, and the gear's where all that the class applies to was measured."""
     gear, stated = recipe.gear, recipe.tolerances
-    if (outside := out_of_range(gear)) is not None:
+    if (outside := not_covered(recipe)) is not None:
         if not stated.iso_extrapolate:
             advice = "set tolerances.iso_extrapolate to apply its formulas all the same"
             findings.skip("iso_class.reached", f"{outside}; {advice}")
             return
         findings.warnings.append(f"{outside}; its formulas are extrapolated")
     if stated.iso_class is not None:
-        findings.put(
-            "iso_class",
-            {
-                "required": stated.iso_class,
-                "tolerances_um": class_tolerances_um(gear, stated.iso_class),
-            },
-        )
-    classed = places([row for row in TABLE if row.iso not in (None, "single_flank")], recipe)
-    required = [at for at in classed if at.row.iso in stated.iso_characteristics]
+        findings.put("iso_class.required", stated.iso_class)
+    if stated.iso_classes is not None:
+        findings.put("iso_class.required_by_group", stated.classes)
+    if stated.classes:
+        findings.put("iso_class.tolerances_um", required_tolerances_um(recipe))
+    if stated.iso_edition != 2013:
+        findings.put("iso_class.edition", stated.iso_edition)
+    groups = [name for name in stated.classes or stated.iso_characteristics if name not in _ROLLED]
+    classed = places([row for row in TABLE if row.iso and row.iso not in _ROLLED], recipe)
+    required = [at for at in classed if at.row.iso in groups]
     classes = {}
     for at in classed:
         value, key = lookup(findings.values, at.path), at.row.key
         if value is not None and not is_partial(findings.values, at):
-            classes[at] = class_reached(gear, {key: value})[key]
+            classes[at] = class_reached(gear, {key: value}, stated.iso_edition)[key]
             findings.put(at.beside("classes.{key}"), classes[at])
     judged = [classes.get(at) for at in required]
     judged += [None for _ in too_few_traces(findings.values, recipe, required)]
-    covered = [name for name in stated.iso_characteristics if name != "single_flank"]
     if judged and None not in judged:
-        findings.put("iso_class", {"reached": max(filter(None, judged)), "of": covered})
+        reached = max(one for one in judged if one is not None)
+        findings.put("iso_class", {"reached": reached, "of": groups})
     elif judged:
-        findings.skip("iso_class.reached", f"needs {', '.join(covered)} of every tooth and side")
+        findings.skip("iso_class.reached", f"needs {', '.join(groups)} of every tooth and side")

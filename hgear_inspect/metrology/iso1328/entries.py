@@ -13,7 +13,7 @@ from hgear_inspect.results.findings import Findings
 __all__ = ["TRACE_KEYS", "put_pitch", "put_runout", "put_traces", "put_worst", "rounded"]
 
 TRACE_KEYS = {
-    trace: tuple(row.key for row in TABLE if row.trace == trace) for trace in ("profile", "helix")
+    trace: tuple(row.key for row in TABLE if row.iso == trace) for trace in ("profile", "helix")
 }
 """Total, form and slope deviation."""
 

@@ -11,9 +11,11 @@ import numpy as np
 from hgear_inspect.flanks import FlankData, FlankMap
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 from hgear_inspect.gear.modifications import helix_slope_sign, involute_range_mm
+from hgear_inspect.metrology.iso1328.charts import add_chart
 from hgear_inspect.metrology.iso1328.checks import enough_teeth
-from hgear_inspect.metrology.iso1328.deviations import fit_mean_lines, fit_terms
+from hgear_inspect.metrology.iso1328.deviations import fit_mean_lines
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS, put_traces, put_worst, rounded
+from hgear_inspect.metrology.iso1328.shapes import Amount, fit_shapes, put_amount
 from hgear_inspect.metrology.iso1328.traces import Direction, FlankTracer, Traces
 from hgear_inspect.metrology.uncertainty import (
     Budget,
@@ -26,8 +28,6 @@ from hgear_inspect.results.findings import Findings, name_teeth
 __all__ = ["DIRECTIONS", "add_traces", "evaluate_form"]
 
 DIRECTIONS: tuple[Direction, Direction] = ("profile", "helix")
-_UNSTATED_TIP_RELIEF_SHARE = 0.2
-_LEAST_CROWNING_SHARE = 0.6
 _NOTABLY_SHORT = 0.02
 
 
@@ -56,15 +56,33 @@ def evaluate_form(data: FlankData, recipe: Recipe, helix: Helix, side: Side) -> 
             )
     twist = tracer.twist_um_per_mm2() if complete else None
     if twist is not None:
-        root, tip = involute_range_mm(recipe.gear)
-        twist_um = twist * (tip - root) * recipe.gear.face_width_mm
-        twist_um += recipe.modifications.shape(helix, side).twist_um
-        findings.put(
-            path, {"twist_um": twist_um.mean(), "profile": {"twist_um": rounded(twist_um)}}
-        )
+        amount = _twist(recipe, helix, side, *twist, scanned=scanned)
+        put_amount(findings, path, "twist_um", amount, np.arange(recipe.gear.teeth) + 1)
+        findings.put(f"{path}.profile.twist_um", rounded(amount.by_tooth_um[0]))
     elif complete:
         findings.skip(f"{path}.twist_um", "needs points towards the corners of every flank")
     return findings
+
+
+def _twist(
+    recipe: Recipe,
+    helix: Helix,
+    side: Side,
+    um_per_mm2: FloatArray,
+    error_um_per_mm2: float,
+    *,
+    scanned: bool,
+) -> Amount:
+    """The difference of two profile slopes: four corners, carried out to the flank's own."""
+    area_mm2 = float(np.ptp(involute_range_mm(recipe.gear))) * recipe.gear.face_width_mm
+    profile_mm, helix_mm = np.ptp([recipe.profile_range_mm, recipe.helix_range_mm(helix)], axis=1)
+    of_slope = math.sqrt(2) * area_mm2 / (profile_mm * helix_mm)
+    of_axis = trace_axis_sensitivities(recipe, "profile", profile_mm, profile_mm)[2]
+    of_stage = trace_stage_sensitivity(recipe, "profile", profile_mm)
+    error_um = error_um_per_mm2 * area_mm2 / (math.sqrt(2) * of_slope)
+    budget = trace_budget(recipe, error_um, of_axis, scanned=scanned, of_stage=of_stage)
+    twist_um = um_per_mm2 * area_mm2 + recipe.modifications.shape(helix, side).twist_um
+    return Amount(twist_um[None], of_slope * budget.expanded_um)
 
 
 def _mark_partial(
@@ -104,10 +122,10 @@ def add_traces(
     range_mm = float(position[-1] - position[0])
     if direction == "profile":
         full_mm = float(gear.roll_length_mm(gear.tip_radius_mm)) - position[0]
-        sign, at_key, modifications = 1, "z_mm", _profile_modifications(recipe, helix, side, traces)
+        sign, at_key = 1, "z_mm"
     else:
         full_mm, sign = gear.face_width_mm, helix_slope_sign(gear, helix, side)
-        at_key, modifications = "roll_mm", _helix_modifications(recipe, helix, side, traces)
+        at_key = "roll_mm"
     if slope_mm is None:
         slope_mm = full_mm if recipe.evaluation.slopes_over == "full_flank" else range_mm
 
@@ -125,7 +143,15 @@ def add_traces(
     )
     deviations = dict(zip(TRACE_KEYS[direction], (total, form, slope), strict=True))
 
-    by_tooth = {key: values for key, (values, _) in deviations.items()} | modifications
+    of_stage = trace_stage_sensitivity(recipe, direction, slope_mm)
+    of_total, of_form, _ = budgets = [
+        partial(trace_budget, recipe, of_axis=of_axis, scanned=scanned, of_stage=of_stage)
+        for of_axis in trace_axis_sensitivities(recipe, direction, range_mm, slope_mm)
+    ]
+    shapes = fit_shapes(recipe, helix, side, direction, traces, of_form)
+
+    by_tooth = {key: values for key, (values, _) in deviations.items()}
+    by_tooth |= {key: amount.by_tooth_um.mean(axis=0) for key, amount in shapes.items() if amount}
     put_traces(findings, f"{path}.{direction}", numbers, by_tooth, position, traces.deviation_um)
     findings.put(
         f"{path}.{direction}",
@@ -138,22 +164,19 @@ def add_traces(
     for key, lengths_mm in (("band_mm", traces.band_mm), ("cutoff_mm", traces.cutoff_mm)):
         if lengths_mm is not None:
             findings.put(f"{path}.{direction}.{key}", np.round(lengths_mm, 3))
-    sensitivities = trace_axis_sensitivities(recipe, direction, range_mm, slope_mm)
-    of_stage = trace_stage_sensitivity(recipe, direction, slope_mm)
-    for (key, (values, error_um)), of_axis in zip(deviations.items(), sensitivities, strict=True):
-        budget = partial(trace_budget, recipe, of_axis=of_axis, scanned=scanned, of_stage=of_stage)
+    for (key, (values, error_um)), budget in zip(deviations.items(), budgets, strict=True):
         expanded_um = _uncertainty_um(recipe, values, error_um, budget)
         if with_worst:
             put_worst(findings, path, key, values, numbers)
             findings.put(f"{path}.uncertainty_um.{key}", expanded_um)
         else:
             findings.put_partial(f"{path}.{key}", max(values, key=abs), expanded_um)
-    if not with_worst:
-        return
-    findings.put(path, {key: values.mean() for key, values in modifications.items()})
-    for key in ("profile_crowning_um", "tip_relief_um") if direction == "profile" else ():
-        if key not in modifications:
+    add_chart(findings, recipe, helix, side, direction, traces, of_total, enough_teeth=with_worst)
+    for key, amount in shapes.items() if with_worst else ():
+        if amount is None:
             findings.skip(f"{path}.{key}", "the evaluation range holds too little of it")
+        else:
+            put_amount(findings, path, key, amount, numbers)
 
 
 def _uncertainty_um(
@@ -181,37 +204,3 @@ def _spread(
     rows, highest, lowest = np.arange(len(traces_um)), traces_um.argmax(1), traces_um.argmin(1)
     top = np.maximum(traces_um[rows, highest], beyond_um.max(axis=1, initial=-np.inf))
     return top - traces_um[rows, lowest], np.hypot(error_um[rows, highest], error_um[rows, lowest])
-
-
-def _crowning_um(traces: Traces, length_mm: float) -> FloatArray:
-    """Height of the best-fitting parabola over a chord of this length."""
-    position = traces.position_mm - traces.position_mm.mean()
-    return -fit_terms(position, traces.deviation_um, position**2)[2] * (length_mm / 2) ** 2
-
-
-def _profile_modifications(
-    recipe: Recipe, helix: Helix, side: Side, traces: Traces
-) -> dict[str, FloatArray]:
-    """Each is the designed amount plus as much of that shape as the deviation holds."""
-    gear, shape = recipe.gear, recipe.modifications.shape(helix, side)
-    root, tip = involute_range_mm(gear)
-    amounts = {}
-    if np.ptp(traces.position_mm) >= _LEAST_CROWNING_SHARE * (tip - root):
-        amounts["profile_crowning_um"] = shape.profile_crowning_um + _crowning_um(
-            traces, tip - root
-        )
-    start = tip - _UNSTATED_TIP_RELIEF_SHARE * (tip - root)
-    if shape.tip_relief_start_diameter_mm is not None:
-        start = float(gear.roll_length_mm(shape.tip_relief_start_diameter_mm / 2))
-    relief = shape.relief(traces.position_mm, start, tip)
-    if 3 <= np.count_nonzero(relief) <= len(relief) - 3:
-        extra = fit_terms(traces.position_mm, traces.deviation_um, relief)[2]
-        amounts["tip_relief_um"] = shape.tip_relief_um - extra
-    return amounts
-
-
-def _helix_modifications(
-    recipe: Recipe, helix: Helix, side: Side, traces: Traces
-) -> dict[str, FloatArray]:
-    designed_um = recipe.modifications.shape(helix, side).helix_crowning_um
-    return {"helix_crowning_um": designed_um + _crowning_um(traces, recipe.gear.face_width_mm)}

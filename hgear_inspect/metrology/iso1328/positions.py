@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.flanks import FlankData, FlankMap, Touches, fit_station
-from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side
+from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Recipe, Side, balls
 from hgear_inspect.gear.modifications import involute_range_mm
 from hgear_inspect.metrology.iso1328.deviations import (
     ball_pressure_angle_rad,
@@ -68,6 +68,8 @@ def evaluate_positions(data: FlankData, recipe: Recipe) -> Findings:
         elif len(found) == len(SIDES):
             _add_runout(findings, recipe, helix, found["left"], found["right"])
             _add_size(findings, data, recipe, helix, found)
+            if (ball_mm := recipe.tolerances.ball_diameter_mm) is not None:
+                _add_over_balls(findings, data, recipe, helix, found, ball_mm)
             if all(flanks.seen.all() for flanks in found.values()):
                 continue
         for root in ("runout", "thickness"):
@@ -221,6 +223,47 @@ def _add_size(
                 "span_teeth": teeth,
             },
         )
+
+
+def _add_over_balls(
+    findings: Findings,
+    data: FlankData,
+    recipe: Recipe,
+    helix: Helix,
+    pitched: dict[Side, _Flanks],
+    ball_mm: float,
+) -> None:
+    """Both balls lie at mid-face, and the flanks are read where they touch."""
+    gear, path = recipe.gear, f"thickness.{helix}.over_balls"
+    roll_mm, middle_mm = balls.contact_roll_mm(gear, ball_mm), gear.mid_face_mm(helix)
+    aslant_mm = gear.hand_sign(helix) * ball_mm / 2 * math.sin(gear.base_helix_angle_rad)
+    left, right = (
+        _moved(data, recipe, helix, side, pitched[side], roll_mm, middle_mm + sign * aslant_mm)
+        for side, sign in SIDE_SIGN.items()
+    )
+    left_mm, right_mm = (
+        np.where(one.seen, one.material_um + one.design_um, 0.0) * 1e-3 for one in (left, right)
+    )
+    spaces = right.seen & np.roll(left.seen, -1)
+    seen = spaces & np.roll(spaces, -(gear.teeth // 2))
+    size_mm = balls.over_balls_mm(gear, ball_mm, left_mm, right_mm)[seen]
+    # Each ball rises by its two walls over 2 sin α. An eccentricity moves both alike.
+    budget = size_budget(recipe, 1, roll_mm, _greater_error_um(left, right)).without("datum axis")
+    expanded_mm = 1e-3 * budget.expanded_um / math.sin(balls.ball_angle_rad(gear, ball_mm))
+    if not seen.all():
+        for end, pick in (("min", np.min), ("max", np.max)) if seen.any() else ():
+            findings.put_partial(f"{path}_{end}_mm", pick(size_mm), expanded_mm)
+        return
+    for name, value in {
+        "": size_mm.mean(),
+        "_min": size_mm.min(),
+        "_max": size_mm.max(),
+        "_nominal": balls.over_balls_mm(gear, ball_mm, 0 * left_mm, 0 * right_mm)[0],
+        "_uncertainty": expanded_mm,
+        "_by_gap": size_mm,
+    }.items():
+        findings.put(f"{path}{name}_mm", value)
+    findings.put(f"thickness.{helix}.ball_diameter_mm", ball_mm)
 
 
 def _moved(

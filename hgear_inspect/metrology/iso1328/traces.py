@@ -253,8 +253,11 @@ class FlankTracer:
             band_mm=np.full(np.count_nonzero(seen), band_mm),
         )
 
-    def twist_um_per_mm2(self) -> FloatArray | None:
-        """Each tooth's ∂²(deviation from design)/∂roll ∂z, unless a flank's corners are unseen."""
+    def twist_um_per_mm2(self) -> tuple[FloatArray, float] | None:
+        """Each tooth's ∂²(deviation from design)/∂roll ∂z, and the greatest standard error.
+
+        None if a flank's corners are unseen.
+        """
         samples = self._samples
         stride = len(samples) // (_TWIST_SAMPLES * self._gear.teeth) | 1
         index = np.arange(0, len(samples), stride)
@@ -266,7 +269,10 @@ class FlankTracer:
         coefficients, mean_squares = fit_quadric(patch, self._gear.teeth)
         if mean_squares[:, -1].min() < 0.04:  # An evenly covered flank has 1/9.
             return None
-        return 4 * coefficients[:, -1] / (self._roll.length_mm * self._face.length_mm)
+        squares = mean_squares[:, -1] * np.bincount(patch.tooth_index, patch.count)
+        per_mm2 = 4 / (self._roll.length_mm * self._face.length_mm)
+        error_um = self._noise.averaged_um / math.sqrt(squares.min())
+        return per_mm2 * coefficients[:, -1], per_mm2 * error_um
 
     def _patch(self, samples: Samples, along: FloatArray, across: FloatArray) -> Patch:
         deviation_um = from_design(samples, self._recipe, self._helix, self._side).deviation_um

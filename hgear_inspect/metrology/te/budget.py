@@ -41,7 +41,7 @@ def uncertainty_um(
     unresolved = max(c.gear.unresolved_um + c.mate.unresolved_um for c in contacts)
     expanded = {"f_is_um": expand("f_p") + unresolved, "F_is_um": expand("F_p") + unresolved}
     # A short tip and one that the scan missed look alike, so the difference is added in full.
-    to_drawn_tips = [_with_drawn_tips(contact) for contact in contacts]
+    to_drawn_tips = [with_drawn_tips(contact) for contact in contacts]
     if to_drawn_tips != list(contacts):
         other = figures(roll(to_drawn_tips, start_index), mounting)
         expanded = {key: own + abs(other[key] - values[key]) for key, own in expanded.items()}
@@ -54,7 +54,7 @@ def _budget(recipe: Recipe, like: PitchCharacteristic, standard_error_um: float)
     return pitch_budget(recipe, like, standard_error_um).plus(optics)
 
 
-def _with_drawn_tips(contact: HelixContact) -> HelixContact:
+def with_drawn_tips(contact: HelixContact) -> HelixContact:
     pair = contact.pair
     gear, mate = _to_tip(contact.gear, pair.gear), _to_tip(contact.mate, pair.mate)
     if gear is contact.gear and mate is contact.mate:

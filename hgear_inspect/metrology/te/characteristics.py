@@ -24,7 +24,7 @@ def figures(run: Run, mounting: Mounting) -> dict[str, float]:
     """F_is is the whole range. f_is is the largest range in one pitch, without eccentricity."""
     te_um = run.te_um(mounting)
     short_wave = te_um - _eccentricity_um(run, te_um)
-    ranges = _pitch_ranges(short_wave, run.cycles)
+    ranges = pitch_ranges(short_wave, run.cycles)
     middle = (ranges.argmax() / len(ranges) + 0.5 / run.cycles) % 1
     found = {
         "f_is_um": float(ranges.max()),
@@ -104,7 +104,7 @@ def _eccentricity_um(run: Run, te_um: Grid) -> Grid:
     return total
 
 
-def _pitch_ranges(te_um: Grid, cycles: int) -> Grid:
+def pitch_ranges(te_um: Grid, cycles: int) -> Grid:
     """Highest less lowest value in the pitch that begins at each sample."""
     pitches = te_um.reshape(cycles, -1)
 

@@ -18,10 +18,18 @@ from hgear_inspect.results.findings import Findings
 
 def evaluate_te(flank_map: FlankMap, recipe: Recipe) -> Findings:
     """`te.<side>` for each side whose active flanks were all seen; a reason for the others."""
+    return roll_with_master(flank_map, recipe)[0]
+
+
+def roll_with_master(
+    flank_map: FlankMap, recipe: Recipe
+) -> tuple[Findings, dict[tuple[Helix, Side], HelixContact]]:
+    """As `evaluate_te`, with the contacts of the sides that were seen."""
     findings, master = Findings(), recipe.master
+    seen: dict[tuple[Helix, Side], HelixContact] = {}
     if master is None:
         findings.skip("te", "the recipe names no master")
-        return findings
+        return findings, seen
     if flank_map.gear != recipe.gear:
         raise InputError("the flank map was made for another gear than the recipe's")
     pair = master.pair_with(recipe.gear)
@@ -30,6 +38,7 @@ def evaluate_te(flank_map: FlankMap, recipe: Recipe) -> Findings:
         contacts = [
             master_contact(flank_map, master, pair, helix, side) for helix in pair.gear.helices
         ]
+        seen.update({(contact.helix, side): contact for contact in contacts})
         return read_side(contacts, [recipe], mounting=master.mounting, marking_um=master.marking_um)
 
     # The verdict waits longest for this evaluator, so each side gets a core.
@@ -42,7 +51,7 @@ def evaluate_te(flank_map: FlankMap, recipe: Recipe) -> Findings:
             findings.skip(f"te.{side}", str(reason))
     if findings.values:
         findings.warnings += pair_warnings(pair, "master")
-    return findings
+    return findings, dict(sorted(seen.items()))
 
 
 def master_contact(

@@ -1,0 +1,239 @@
+"""The order spectrum of the flanks of one helix and side, by least squares.
+
+A point's angle is that of the gear when the point is in contact, so all teeth join into one closed
+curve (after Gravel's ripple analysis). Each tooth's own place, slopes, crowning and twist are
+fitted together with the waves, so that taking them off costs no amplitude.
+
+A flank spans little more than a pitch, so orders that differ by a multiple of the tooth count
+resemble each other. Those that stand out are therefore fitted jointly, strongest first. All other
+pairs of orders are orthogonal, because every tooth is scanned alike.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hgear_inspect.errors import InputError
+from hgear_inspect.flanks import FlankMap, Samples
+from hgear_inspect.flanks.fitting import fit_teeth, from_design
+from hgear_inspect.flanks.surface.noise import scan_noise
+from hgear_inspect.flanks.surface.shape import scaled
+from hgear_inspect.flanks.surface.waves import kept_in_cells
+from hgear_inspect.gear import SIDE_SIGN, FloatArray, Helix, Recipe, Side
+from hgear_inspect.results.findings import name_teeth
+
+__all__ = ["Spectrum", "flank_spectra"]
+
+Complex = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+
+_POINTS_A_WAVE = 3
+_BINS_A_WAVE = 24  # of the shortest; rounding the angles then costs it 0.3 %
+_BAND_CELLS = 3
+_FEWEST_CELLS = 12  # on a tooth: twice the terms of its own
+_LEAST_LEFT = 0.1  # of a wave's power, after those terms; with less it is plain form
+_ALIAS_LIKENESS = 0.5
+_LEAST_DISTINCT = 0.01
+_LEAST_ERROR_UM = 0.002
+_STANDS_OUT = 5.5  # standard errors: by chance, one order in 3.7 million
+_NEIGHBOURS = 41
+_MOST_JOINT = 24
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Every order that the scan resolves, rising by one."""
+
+    order: Indices
+    amplitude_um: FloatArray
+    """Zero to peak, along the transverse line of action."""
+    error_um: FloatArray
+    """Standard error: from the scan's noise, and from teeth that differ at random."""
+
+    @property
+    def floor_um(self) -> FloatArray:
+        """What noise alone does not reach."""
+        return _STANDS_OUT * self.error_um
+
+    @property
+    def stands_out(self) -> NDArray[np.bool_]:
+        return self.amplitude_um > self.floor_um
+
+    def where(self, chosen: NDArray[np.bool_]) -> Spectrum:
+        return Spectrum(*(column[chosen] for column in vars(self).values()))
+
+
+def flank_spectra(
+    flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side
+) -> dict[str, Spectrum]:
+    """`surface` and, where they resolve any order, the `profile` and `helix` traces.
+
+    Raises an InputError that says why the surface has no spectrum.
+    """
+    gear, grid, cells = recipe.gear, flank_map.grid, flank_map.samples(helix, side)
+    (start, end), (low, high) = recipe.profile_range_mm, recipe.helix_range_mm(helix)
+    inside = (cells.roll_mm >= start) & (cells.roll_mm <= end)
+    cells = cells.where(inside & (cells.z_mm >= low) & (cells.z_mm <= high))
+    cells = from_design(cells, recipe, helix, side)
+    spectra = {"surface": _spectrum(cells, flank_map, helix, side)}
+    pitch_roll_mm = gear.roll_length_mm(gear.measurement_radius_mm)
+    for name, apart in (
+        ("profile", np.abs(cells.z_mm - gear.mid_face_mm(helix)) / grid.face_step_mm(gear)),
+        ("helix", np.abs(cells.roll_mm - pitch_roll_mm) / grid.roll_step_mm),
+    ):
+        band = cells.where(apart <= apart.min() + _BAND_CELLS / 2)
+        try:
+            spectra[name] = _spectrum(band, flank_map, helix, side)
+        except InputError:
+            continue  # As along a spur tooth, which is in contact all at once.
+    return spectra
+
+
+def _spectrum(cells: Samples, flank_map: FlankMap, helix: Helix, side: Side) -> Spectrum:
+    gear, grid, teeth = flank_map.gear, flank_map.grid, flank_map.gear.teeth
+    each = np.bincount(cells.tooth_index, minlength=teeth)
+    if (sparse := each < max(_FEWEST_CELLS, np.median(each) / 2)).any():
+        raise InputError(f"too little was scanned of {name_teeth(sparse)}")
+    per_roll, per_z = SIDE_SIGN[side] / gear.base_radius_mm, -gear.twist_rad_per_mm(helix)
+    cell_rad = np.abs([per_roll * grid.roll_step_mm, per_z * grid.face_step_mm(gear)])
+    highest = int(math.tau / (_POINTS_A_WAVE * cell_rad.max()))
+    bins_a_pitch = 2 ** math.ceil(math.log2(max(_BINS_A_WAVE * highest / teeth, 2)))
+    bins = teeth * bins_a_pitch
+    on_tooth = np.rint((per_roll * cells.roll_mm + per_z * cells.z_mm) / math.tau * bins)
+    on_tooth = on_tooth.astype(np.intp) % bins
+    on_gear = (on_tooth + cells.tooth_index * bins_a_pitch) % bins
+
+    u, v = scaled(gear, helix, cells.roll_mm, cells.z_mm)
+    terms = np.array([np.ones(len(cells)), u, v, u * u, u * v, v * v])
+    own = fit_teeth(cells, teeth, list(terms[1:])).own
+    rest = replace(
+        cells, deviation_um=cells.deviation_um - np.sum(own.T.repeat(each, 1) * terms, 0)
+    )
+    weight = np.minimum(cells.count, cells.count.mean())  # as in that fit
+    weight /= weight.sum()
+
+    likeness = _Likeness(on_tooth, weight, terms, bins)
+    order = likeness.resolved(highest, teeth)
+    if not len(order):
+        raise InputError("the points lie too far apart, or span too little of a turn")
+    # What all teeth share holds mesh harmonics only. Left in, it would leak into the other orders
+    # wherever the teeth's points differ.
+    unshared_um = _without_shared(rest, weight, flank_map, helix)
+    whole, unshared = (
+        _transform(on_gear, weight * values, bins)[order]
+        for values in (rest.deviation_um, unshared_um)
+    )
+    mesh = order % teeth == 0
+    seen = np.where(mesh, whole, unshared)
+
+    noise_um = scan_noise(flank_map, helix, side).averaged_um
+    least = max(noise_um * math.sqrt(np.sum(weight**2 / cells.count) / 2), _LEAST_ERROR_UM / 2)
+    left = likeness.between(order, order).real
+    level = np.maximum(_local_level(np.abs(unshared) / np.sqrt(left), ~mesh), least)
+    half_um, half_error_um = _separate(order, seen, level, likeness, teeth)
+    in_full_cell = np.sinc(np.outer(order, cell_rad) / math.tau).prod(axis=1)
+    kept = kept_in_cells(in_full_cell, 1 / np.sum(weight / cells.count))
+    return Spectrum(order, 2 * np.abs(half_um) / kept, 2 * half_error_um / kept)
+
+
+def _transform(at_bin: Indices, values: FloatArray, bins: int) -> Complex:
+    """Σ value × exp(−i × order × angle), indexed by order; a negative one counts from the end."""
+    half = np.fft.rfft(np.bincount(at_bin, values, bins))
+    return np.concatenate([half, half[-2:0:-1].conj()])
+
+
+class _Likeness:
+    """Products of two waves over a mean tooth's points, each less what the tooth's terms fit."""
+
+    def __init__(self, at_bin: Indices, weight: FloatArray, terms: FloatArray, bins: int) -> None:
+        weighted = terms * weight
+        sizes, axes = np.linalg.eigh(weighted @ terms.T)
+        told = sizes > 1e-6 * sizes.max()
+        transforms = np.array([_transform(at_bin, term, bins) for term in weighted])
+        self._pattern = transforms[0]  # The first term is the constant.
+        self._terms = (axes[:, told] / np.sqrt(sizes[told])).T @ transforms
+
+    def between(self, first: Indices, second: Indices) -> Complex:
+        """For orders that differ by a multiple of the tooth count. The arguments broadcast."""
+        fitted = np.sum(self._terms[:, first] * self._terms[:, second].conj(), axis=0)
+        return np.asarray(self._pattern[first - second] - fitted)
+
+    def resolved(self, highest: int, teeth: int) -> Indices:
+        if abs(self._pattern[teeth]) > _ALIAS_LIKENESS:  # Too much of each pitch is unseen.
+            return np.zeros(0, np.intp)
+        # A scan in lines repeats itself at the order of their spacing.
+        alike = np.abs(self._pattern[: _POINTS_A_WAVE * highest]) > _ALIAS_LIKENESS
+        repeats = np.flatnonzero(alike & np.logical_or.accumulate(~alike))
+        order = np.arange(3, (repeats[0] // _POINTS_A_WAVE if len(repeats) else highest) + 1)
+        plain = order[self.between(order, order).real < _LEAST_LEFT]
+        return order[order > plain.max(initial=0)]
+
+
+def _without_shared(
+    cells: Samples, weight: FloatArray, flank_map: FlankMap, helix: Helix
+) -> FloatArray:
+    """The deviations less the mean profile and the mean helix of all teeth."""
+    gear, grid, rest_um = flank_map.gear, flank_map.grid, cells.deviation_um
+    rows = (cells.roll_mm - grid.roll_start_mm) / grid.roll_step_mm
+    columns = (cells.z_mm - gear.face_range_mm(helix)[0]) / grid.face_step_mm(gear)
+    for place in (rows, columns):
+        line = np.maximum(place, 0).astype(np.intp)
+        sums, weights = np.bincount(line, weight * rest_um), np.bincount(line, weight)
+        rest_um = rest_um - sums[line] / weights[line]
+    return rest_um
+
+
+def _local_level(size: FloatArray, counted: NDArray[np.bool_]) -> FloatArray:
+    """The standard deviation of one part of a complex value, from its neighbours' median size."""
+    if not counted.any():
+        return np.zeros(len(size))
+    padded = np.pad(size[counted], _NEIGHBOURS // 2, mode="reflect")
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURS), axis=1)
+    level = np.interp(np.arange(len(size)), np.flatnonzero(counted), medians)
+    return np.asarray(level / math.sqrt(2 * math.log(2)))
+
+
+def _separate(
+    order: Indices, seen: Complex, level: FloatArray, likeness: _Likeness, teeth: int
+) -> tuple[Complex, FloatArray]:
+    """Half of each order's complex amplitude, and its standard error.
+
+    Each is what a joint fit of that order and of all that stand out would give it.
+    """
+    left = likeness.between(order, order).real
+    half_um, error_um = seen / left, level / np.sqrt(left)
+    # A real wave is the orders k and −k together.
+    signed = np.concatenate([order, -order])
+    seen, level = np.concatenate([seen, seen.conj()]), np.tile(level, 2)
+    for remainder in np.unique(
+        signed[np.tile(np.abs(half_um) > _STANDS_OUT * error_um, 2)] % teeth
+    ):
+        family = np.flatnonzero(signed % teeth == remainder)
+        gram = likeness.between(signed[family, None], signed[None, family])
+        values, variance = _fit_family(gram, seen[family], level[family])
+        own = family < len(order)
+        half_um[family[own]] = values[own]
+        error_um[family[own]] = (level[family] * np.sqrt(variance))[own]
+    return half_um, error_um
+
+
+def _fit_family(gram: Complex, seen: Complex, level: FloatArray) -> tuple[Complex, FloatArray]:
+    """Orthogonal matching pursuit. The variances are in units of `level` squared."""
+    chosen: list[int] = []
+    whole = gram.diagonal().real
+    while True:
+        inverse = np.linalg.inv(gram[np.ix_(chosen, chosen)])
+        explained = gram[:, chosen] @ inverse
+        left = whole - np.sum(explained * gram[:, chosen].conj(), axis=1).real
+        left = np.maximum(left, 1e-6 * whole)
+        values, variance = (seen - explained @ seen[chosen]) / left, 1 / left
+        score = np.abs(values) / (level * np.sqrt(variance))
+        score[left < _LEAST_DISTINCT * whole] = 0  # Those that are chosen, and any just like them.
+        if score.max() <= _STANDS_OUT or len(chosen) == _MOST_JOINT:
+            values[chosen], variance[chosen] = inverse @ seen[chosen], inverse.diagonal().real
+            return values, variance
+        chosen.append(int(score.argmax()))
