@@ -29,6 +29,7 @@ LONGEST_FILES = [
     "test_demo",
     "test_running_cell",
     "test_plant_live",
+    "test_robot_cell",
     "test_qualification",
 ]
 # These get the marker `slow` as a whole.

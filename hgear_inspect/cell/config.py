@@ -68,6 +68,21 @@ class LaserConfig(DeviceConfig):
 
 class ProbeConfig(DeviceConfig):
     stylus_diameter_mm: float = Field(default=1.5, gt=0, le=50)
+    every_nth_part: int = Field(default=1, ge=1, le=10_000)
+    """The flanks of the parts between are only scanned."""
+    teeth: int | None = Field(default=None, ge=4)
+    """So many of a herringbone gear are touched. By default, and after any doubt, all are."""
+
+
+class LoadingConfig(Settings):
+    """The load position, and what a robot or its PLC must confirm before anything moves."""
+
+    angle_deg: float = Field(default=0.0, ge=-360, le=360)
+    probe_position_mm: tuple[float, float, float] | None = None
+    """The parked stylus centre, in the cell frame."""
+    require: list[Literal["part_present", "clamped", "robot_clear"]] = Field(default_factory=list)
+    silence_s: float = Field(default=1.0, ge=0.5, le=60)
+    """Inputs that are not repeated within this time are lost."""
 
 
 class ScanConfig(Settings):
@@ -116,6 +131,7 @@ class CellConfig(VersionedSettings):
         default_factory=dict, max_length=8
     )
     probe: ProbeConfig | None = None
+    loading: LoadingConfig | None = None
     scan: ScanConfig = Field(default_factory=ScanConfig)
     replay: str | None = None
     """A recorded bag that stands in for all devices."""
@@ -134,11 +150,18 @@ class CellConfig(VersionedSettings):
     @model_validator(mode="after")
     def _check_devices(self) -> CellConfig:
         if self.replay is not None:
+            if self.loading is not None:
+                raise ValueError("a cell that replays a bag has no load position: delete loading")
             return self
         if self.stage is None:
             raise ValueError("stage is required, unless the cell replays a bag")
         if not self.lasers and self.probe is None:
             raise ValueError("a cell needs lasers, a probe or both")
+        if (probe := self.probe) is not None:
+            if not self.lasers and (probe.every_nth_part > 1 or probe.teeth is not None):
+                raise ValueError("a cell without lasers must probe every tooth of every part")
+            if self.loading is not None and self.loading.probe_position_mm is None:
+                raise ValueError("loading.probe_position_mm is required in a cell with a probe")
         simulated = {device.backend == SIMULATED for device in self.devices}
         if len(simulated) > 1 and self.simulation is None:
             # A simulated laser beside a real stage would pass real parts unseen.

@@ -83,7 +83,9 @@ def _devices(config: CellConfig, namespace: str) -> list[NodeSpec]:
 
     stage = config.stage
     assert stage is not None
-    nodes = [node("stage", "stage", stage, speed_deg_s=stage.speed_deg_s, endless=stage.endless)]
+    guarded = bool(config.loading and config.loading.require)
+    moves = {"speed_deg_s": stage.speed_deg_s, "endless": stage.endless, "guarded": guarded}
+    nodes = [node("stage", "stage", stage, **moves)]
     for sensor, laser in config.lasers.items():
         nodes.append(node(laser_node(sensor), "laser", laser, sensor=sensor))
     if config.probe is not None:
@@ -124,4 +126,5 @@ def _coordinator_parameters(config: CellConfig) -> dict[str, Any]:
         "record": config.bags is not None,
         "simulated": config.is_simulated,
         "simulated_errors": config.is_simulated and not config.is_ideal,
+        "config": json.dumps(config.model_dump(), default=str),
     }

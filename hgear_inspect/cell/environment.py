@@ -14,6 +14,8 @@ from hgear_inspect.errors import HgearError, InputError
 DISCOVERY_RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
 PARENT_VARIABLE = "HGEAR_INSPECT_PARENT"
 """The supervisor's process id. A node whose supervisor is gone shuts down."""
+PULSE_VARIABLE = "HGEAR_INSPECT_PULSE"
+"""A file that a node touches while it spins. Its supervisor takes a still one for a hang."""
 
 NETWORK_VARIABLES = (
     "ROS_STATIC_PEERS",

@@ -24,6 +24,7 @@ class DeviceParameters(NodeParameters):
 class StageParameters(DeviceParameters):
     speed_deg_s: float = Field(90.0, gt=0, description="Speed of moves other than the scan.")
     endless: bool = Field(False, description="The stage has no travel limit: never wind back.")
+    guarded: bool = Field(False, description="Never move while the coordinator is not heard.")
 
 
 class LaserParameters(DeviceParameters):
@@ -68,3 +69,4 @@ class CoordinatorParameters(NodeParameters):
     record: bool = Field(False, description="Wait for the recorder node.")
     simulated: bool = Field(False, description="Mark every result as that of a simulated part.")
     simulated_errors: bool = Field(False, description="The simulated instruments are not ideal.")
+    config: str = Field("", description="The whole config as YAML, for loading, probing and fit.")

@@ -18,15 +18,22 @@ from typing import Self
 from hgear_inspect.cell.config import CellConfig
 from hgear_inspect.cell.description import GROUPS, NodeSpec, describe_cell, prepare_cell
 from hgear_inspect.cell.discovery import discovery_range
-from hgear_inspect.cell.environment import DISCOVERY_RANGE, PARENT_VARIABLE, absolute_namespace
+from hgear_inspect.cell.environment import (
+    DISCOVERY_RANGE,
+    PARENT_VARIABLE,
+    PULSE_VARIABLE,
+    absolute_namespace,
+)
 
 _POLL_S = 0.05
 _SHORT_LIFE_S = 10.0
 _LONGEST_PAUSE_S = 10.0
+_SHORTEST_HANG_S = 10.0
+_LONGEST_START_S = 600.0
 
 
 class Supervisor:
-    """A context manager. A node that dies is started again; on exit none is left.
+    """A context manager. A node that dies or hangs is started again; on exit none is left.
 
     Discovery stays on this host unless `environment` sets a range. Nodes log to standard error,
     or each to its own file in `log_directory`. `prefix` goes before every node's command.
@@ -52,6 +59,8 @@ class Supervisor:
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self.exits: list[tuple[str, int]] = []
         """Each node that ended by itself, with its exit status."""
+        self.hangs: list[str] = []
+        """Each node that hung, and was killed for it."""
 
     def __enter__(self) -> Self:
         specs = describe_cell(self._config, groups=self._groups, namespace=self._namespace)
@@ -89,9 +98,7 @@ class Supervisor:
 
     def _keep(self, spec: NodeSpec) -> None:
         started_s, pause_s = time.monotonic(), 0.0
-        while not self._stopping.wait(_POLL_S):
-            if (status := self.processes[spec.name].poll()) is None:
-                continue
+        while (status := self._watch(spec.name)) is not None:
             self.exits.append((spec.name, status))
             # A node that cannot start is tried ever more slowly. One that was killed, at once.
             failed_to_start = status > 0 and time.monotonic() - started_s < _SHORT_LIFE_S
@@ -100,7 +107,32 @@ class Supervisor:
                 self._start(spec)
                 started_s = time.monotonic()
 
+    def _watch(self, name: str) -> int | None:
+        """The node's exit status; None at shutdown. Counting polls, our own pause accuses none."""
+        process, pulse = self.processes[name], self._pulse(name)
+        hang_s = max(2 * self._config.timeout_s, _SHORTEST_HANG_S)
+        last_ns, still_polls = 0, 0
+        while not self._stopping.wait(_POLL_S):
+            if (status := process.poll()) is not None:
+                return status
+            try:
+                now_ns = pulse.stat().st_mtime_ns
+            except OSError:  # Such as a cleaner of temporary files: nothing is known then.
+                continue
+            still_polls, last_ns = still_polls + 1 if now_ns == last_ns else 0, now_ns
+            if still_polls * _POLL_S > (hang_s if now_ns else _LONGEST_START_S):
+                self.hangs.append(name)
+                process.kill()
+                return process.wait()
+        return None
+
+    def _pulse(self, name: str) -> Path:
+        return Path(self._scratch.name, f"{name}.pulse")
+
     def _start(self, spec: NodeSpec) -> None:
+        pulse = self._pulse(spec.name)
+        pulse.touch()
+        os.utime(pulse, ns=(0, 0))
         command = [
             *self._prefix,
             sys.executable,
@@ -123,7 +155,7 @@ class Supervisor:
             # A session of its own keeps the terminal's Ctrl-C from it: shutdown goes in order.
             self.processes[spec.name] = subprocess.Popen(
                 command,
-                env=self._environment,
+                env=self._environment | {PULSE_VARIABLE: str(pulse)},
                 stdin=subprocess.DEVNULL,
                 stdout=log or 2,
                 stderr=log,

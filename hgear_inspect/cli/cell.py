@@ -41,6 +41,8 @@ def run(args: argparse.Namespace) -> int:
         print(f"Running {', '.join(supervisor.processes)}. Ctrl-C stops them.", file=sys.stderr)
         while True:
             time.sleep(0.2)
+            while supervisor.hangs:
+                print(f"{supervisor.hangs.pop(0)} hangs; killing it", file=sys.stderr)
             while supervisor.exits:
                 name, status = supervisor.exits.pop(0)
                 print(f"{name} ended with status {status}; starting it again", file=sys.stderr)

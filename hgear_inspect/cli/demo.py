@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _BAD_PART = {"apex_um": 45.0, "profile_slope_um": 22.0}
 # A first start on a slow machine compiles in a dozen processes at once.
 _TIMEOUT_S = 20.0
+_PROBE_EVERY = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,33 +32,58 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="give the part a fault, such as apex_um=30, runout_um=15 or helix_slope_um=-12",
     )
+    parser.add_argument(
+        "--parts", type=int, metavar="N", help="load, inspect and sort N good and bad parts"
+    )
+    parser.add_argument(
+        "--probe-every",
+        type=int,
+        metavar="N",
+        help=f"of those, probe one in N (default: {_PROBE_EVERY})",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.parts is not None:
+        return _produce(args)
+    if args.probe_every is not None:
+        raise InputError("--probe-every goes with --parts")
     with replacing(args.out):
         return _inspect(args)
 
 
 def _inspect(args: argparse.Namespace) -> int:
-    from hgear_inspect.io.archive import Archive
-    from hgear_inspect.io.results import write_outputs
-
     with needing_ros():
+        from hgear_inspect.cli.support.scan_files import ScanFiles
         from hgear_inspect.nodes.private_cell import private_cell
 
     config = _demo_config((_BAD_PART if args.bad_part else {}) | _parse_faults(args.fault))
     if args.out is not None:
         make_folder(args.out)
-    with interruptible(), progress_bar() as show, private_cell(config) as cell:
-        cell.wait_until_ready(show)
-        outcome = follow(cell.client.start("demo-pinion"), show)
-        if args.out is not None and outcome.record_id:
-            with Archive(cell.config.archive, create=False) as archive:
-                write_outputs(args.out, outcome.result, archive.flank_map(outcome.record_id))
-    status = report(outcome, as_json=args.json)
-    if args.out is not None and outcome.record_id:
-        print(f"The result and the report are in {args.out}", file=sys.stderr)
-    return status
+    with interruptible(), private_cell(config) as cell:
+        files = None if args.out is None else ScanFiles(cell.client)
+        with progress_bar() as show:
+            cell.wait_until_ready(show)
+            outcome = follow(cell.client.start("demo-pinion"), show)
+        if files is not None and outcome.record_id:
+            files.write(args.out, outcome, _TIMEOUT_S)
+    return report(outcome, as_json=args.json)
+
+
+def _produce(args: argparse.Namespace) -> int:
+    if args.out is not None or args.bad_part or args.fault:
+        raise InputError("--out, --bad-part and --fault are for one part, not for --parts")
+    probe_every = _PROBE_EVERY if args.probe_every is None else args.probe_every
+    if min(args.parts, probe_every) < 1:
+        raise InputError("--parts and --probe-every must be 1 or more")
+    with needing_ros():
+        from hgear_inspect.cli.support.production_run import run_parts, with_loader
+        from hgear_inspect.nodes.private_cell import private_cell
+
+    config = with_loader(_demo_config({}), probe_every)
+    print("Starting the nodes ...", file=sys.stderr, flush=True)
+    with interruptible(), private_cell(config) as cell:
+        return run_parts(cell, args.parts, _BAD_PART, as_json=args.json)
 
 
 def _demo_config(faults: dict[str, Any]) -> CellConfig:

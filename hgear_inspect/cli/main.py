@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from hgear_inspect import __version__
+from hgear_inspect.cli.support.must_pass import add_must_pass_argument, exit_statuses
 from hgear_inspect.errors import HgearError
 from hgear_inspect.inputs.text import printable
 
@@ -36,6 +37,8 @@ COMMANDS = {
     "emulate": "Serve the device protocols on loopback, backed by a simulated part",
 }
 
+_WITH_A_VERDICT = ("demo", "start", "evaluate", "qualify", "repeatability", "records")
+
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 _OUTPUT_CLOSED = 141
@@ -49,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # a terminal without µ is no reason to crash
     try:
         args = _parser(arguments[:1]).parse_args(arguments)
-        status = int(args.run(args))
+        with exit_statuses(args):
+            status = int(args.run(args))
         sys.stdout.flush()
     except HgearError as error:
         print(f"hgear-inspect: error: {printable(str(error))}", file=sys.stderr)
@@ -66,7 +70,8 @@ def _parser(chosen: list[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hgear-inspect",
         description="Inspect herringbone, helical and spur gears.",
-        epilog="Exit status: 0 pass or nothing toleranced, 2 bad input, 3 fail, 4 inconclusive.",
+        epilog="Exit status: 0 pass or nothing toleranced, 2 bad input, 3 fail, 4 inconclusive; "
+        "with --must-pass, 5 nothing toleranced.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -75,5 +80,7 @@ def _parser(chosen: list[str]) -> argparse.ArgumentParser:
         if name in chosen:
             module = importlib.import_module(f"hgear_inspect.cli.{name}")
             module.add_arguments(command)
+            if name in _WITH_A_VERDICT:
+                add_must_pass_argument(command)
             command.set_defaults(run=module.run)
     return parser

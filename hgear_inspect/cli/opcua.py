@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="hand on the verdicts of a simulated or replaying cell; never with real parts",
     )
+    parser.add_argument("--recipes", metavar="DIR", help="recipes that the PLC may choose by name")
     secure = parser.add_argument_group("encryption and login: all four, required beyond loopback")
     secure.add_argument("--certificate", metavar="FILE", help="the server's, as PEM or DER")
     secure.add_argument("--private-key", metavar="FILE", help="its key, as PEM or DER")
@@ -46,6 +48,8 @@ def run(args: argparse.Namespace) -> int:
         raise HgearError("the OPC UA server is an optional extra: pip install 'asyncua>=2.1,<3'")
     from hgear_inspect.nodes.plc.access import Endpoint
 
+    if args.recipes is not None and not os.path.isdir(args.recipes):
+        raise InputError(f"--recipes: {args.recipes} is not a folder")
     host = "127.0.0.1" if args.host == "localhost" else args.host
     endpoint = Endpoint(host, args.port, _credentials(args))
     with needing_ros():
@@ -61,6 +65,7 @@ def run(args: argparse.Namespace) -> int:
         timeout_s=args.timeout_s,
         allow_simulated=args.allow_simulated,
         on_listening=announce,
+        recipes=args.recipes,
     )
     return 0
 

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from hgear_inspect.cli.support.dates import end_of, start_of
+from hgear_inspect.cli.support.must_pass import add_must_pass_argument
 from hgear_inspect.cli.support.record_tables import format_records, format_trends
 from hgear_inspect.cli.support.saving import store
 from hgear_inspect.cli.support.summary import print_result
@@ -36,7 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     def add(name: str, action: _Action, summary: str) -> argparse.ArgumentParser:
         command = actions.add_parser(name, help=summary, description=f"{summary}.")
         command.set_defaults(action=action)
-        command.add_argument(
+        archive = command.add_mutually_exclusive_group()
+        archive.add_argument("--config", metavar="CELL.yaml", help="use this cell's archive")
+        archive.add_argument(
             "--archive",
             metavar="PATH",
             help="default: $HGEAR_INSPECT_ARCHIVE, else the cell's default archive",
@@ -54,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         which.add_argument("record", nargs="?", type=int, metavar="RECORD", help="as listed")
         which.add_argument("--part-id", help="this part's last inspection, as last re-evaluated")
         command.add_argument("--out", metavar="DIR", help="write result, report and DFQ")
+        add_must_pass_argument(command)
     again.add_argument("--recipe", metavar="RECIPE.yaml", help="default: the stored recipe")
     again.add_argument("--save", action="store_true", help="add the new result to the archive")
 
@@ -73,7 +77,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    path = default_archive_path() if args.archive is None else args.archive
+    path = args.archive
+    if args.config is not None:
+        from hgear_inspect.cell.config import load_config
+
+        path = load_config(args.config).archive
+    path = default_archive_path() if path is None else path
     out, recipe = getattr(args, "out", None), getattr(args, "recipe", None)
     with replacing(out or None, inputs=[path, recipe]), Archive(path, create=False) as archive:
         return args.action(archive, args)

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import sys
-import time
-from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -22,9 +19,8 @@ from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.io.output_folder import make_folder, replacing
 
 if TYPE_CHECKING:
-    from hgear_inspect.nodes.client import CellClient, Outcome, RunningInspection
+    from hgear_inspect.nodes.client import CellClient, RunningInspection
 
-_POLL_S = 0.02
 _LEAST_SILENCE_S = 10.0
 
 
@@ -64,21 +60,18 @@ def _inspect(args: argparse.Namespace) -> int:
     if args.out is not None:
         make_folder(args.out)
     with needing_ros():
-        from hgear_inspect.nodes import topics
+        from hgear_inspect.cli.support.scan_files import ScanFiles
         from hgear_inspect.nodes.client import CellClient
 
     silence_s = max(args.wait_s, _LEAST_SILENCE_S)
     with interruptible(), CellClient(args.namespace, timeout_s=silence_s) as client:
-        # From the topic, as the cell's archive may be on another host.
-        scans: deque[Any] = deque(maxlen=2)
-        if args.out is not None:
-            topics.FLANK_MAP.subscribe(client.node, lambda scan: scans.append(scan))
+        files = None if args.out is None else ScanFiles(client)
         _wait_until_free(client, args.wait_s)
         with progress_bar() as show:
             outcome = follow(_send_goal(client, args, recipe_yaml), show)
         try:
-            if args.out is not None and "recipe" in outcome.result:
-                _write(args.out, outcome, scans, silence_s)
+            if files is not None and "recipe" in outcome.result:
+                files.write(args.out, outcome, silence_s)
         finally:
             status = report(outcome, as_json=args.json)
     return status
@@ -132,24 +125,3 @@ def _send_goal(client: CellClient, args: argparse.Namespace, recipe_yaml: str) -
                 sent.result().cancel()
                 sent.result().wait()
             raise
-
-
-def _write(folder: str, outcome: Outcome, scans: deque[Any], patience_s: float) -> None:
-    from hgear_inspect.flanks import FlankMap
-    from hgear_inspect.io.results import write_outputs
-
-    flank_map = None
-    deadline_s = time.monotonic() + patience_s
-    while "scan" in outcome.result and flank_map is None and time.monotonic() < deadline_s:
-        for scan in scans.copy():
-            if scan.run_id == outcome.run_id:
-                flank_map = FlankMap.from_bytes(scan.data)
-        time.sleep(_POLL_S)
-    kept = f"`hgear-inspect records show {outcome.record_id} --out DIR` on the cell's host has"
-    try:
-        write_outputs(folder, outcome.result, flank_map)
-    except HgearError as error:
-        raise HgearError(f"{error}; {kept} the files" if outcome.record_id else error) from None
-    print(f"The result and the report are in {folder}", file=sys.stderr)
-    if "scan" in outcome.result and flank_map is None:
-        print(f"The flank map did not arrive: {kept} the whole report", file=sys.stderr)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import shutil
 import sqlite3
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -30,6 +31,7 @@ Kind = Literal["measured", "broken_off", "replay", "reevaluation"]
 _APPLICATION_ID = int.from_bytes(b"HGEA")
 _LOCK_TIMEOUT_S = 30.0
 _MAX_ID = 2**63 - 1
+_USUAL_CELLS, _BYTES_A_CELL, _OTHER_BYTES = 64, 24, 2 << 20
 _SCHEMA = (
     """CREATE TABLE records (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -118,6 +120,23 @@ class Archive:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def require_room(self, recipe: Recipe) -> None:
+        """Raise `ArchiveError` now if an inspection by this recipe could not be saved later."""
+        gear, scan = recipe.gear, recipe.scan
+        cells = (scan.roll_cells or _USUAL_CELLS) * (scan.face_cells or _USUAL_CELLS)
+        needed = 2 * len(gear.helices) * gear.teeth * cells * _BYTES_A_CELL + _OTHER_BYTES
+        with self._failing_as(ArchiveError, "the archive cannot be written"):
+            if (free := shutil.disk_usage(self.path).free) < needed:
+                raise ArchiveError(
+                    f"{self.path}: the archive's disk is full: {free / 1e6:.1f} MB are free, "
+                    f"and a record may take {needed / 1e6:.1f} MB"
+                )
+            self._database.execute("BEGIN IMMEDIATE")
+            try:  # A change, so that the journal beside the file is made too.
+                self._database.execute(f"PRAGMA user_version = {ARCHIVE_VERSION}")
+            finally:
+                self._database.rollback()
 
     def add(
         self,

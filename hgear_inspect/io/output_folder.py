@@ -14,7 +14,7 @@ __all__ = ["EARLIER", "INSPECTION_FILES", "make_folder", "replacing"]
 
 EARLIER = ".earlier-run"
 """Ends the name of a file that was set aside, so that no reader of *.json or *.dfq takes it."""
-INSPECTION_FILES = ("result.json", "result.dfq", "report.html", "flank_map.npz")
+INSPECTION_FILES = ("result.json", "result.dfq", "report.html", "flank_map.npz", "flank_cloud.ply")
 
 _Path = str | os.PathLike[str]
 

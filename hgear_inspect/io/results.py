@@ -30,9 +30,13 @@ _NEWEST_SCHEMA_VERSION = 1
 
 
 def write_outputs(
-    directory: str | os.PathLike[str], result: Mapping[str, Any], flank_map: FlankMap | None = None
+    directory: str | os.PathLike[str],
+    result: Mapping[str, Any],
+    flank_map: FlankMap | None = None,
+    *,
+    flank_cloud: bytes | None = None,
 ) -> None:
-    """Write result.json, result.dfq, report.html and, of a scan, flank_map.npz.
+    """Write result.json, result.dfq, report.html and, of a scan, flank_map.npz and flank_cloud.ply.
 
     A failed write changes no file. result.json comes last: when it is there, the others
     belong to it.
@@ -43,6 +47,7 @@ def write_outputs(
         directory,
         {
             _FLANK_MAP: None if flank_map is None else flank_map.to_bytes(),
+            "flank_cloud.ply": flank_cloud,
             "result.dfq": render_dfq([result]),
             "report.html": render_report(result, flank_map),
             _RESULT: json.dumps(dict(result), allow_nan=False) + "\n",

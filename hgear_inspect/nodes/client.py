@@ -18,19 +18,23 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from rclpy.action import ActionClient
+from std_srvs.srv import Trigger
 
 from hgear_inspect.action import Inspect
 from hgear_inspect.cell.discovery import discovery_range
 from hgear_inspect.cell.environment import DISCOVERY_RANGE, absolute_namespace
 from hgear_inspect.errors import HgearError, InputError
-from hgear_inspect.msg import CellStatus
+from hgear_inspect.msg import Access, CellStatus, LoaderInputs
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.support.background import BackgroundNode
+from hgear_inspect.nodes.support.timers import steady_timer
 
 __all__ = ["CellBusyError", "CellClient", "CellError", "Outcome", "RunningInspection"]
 
 _POLL_S = 0.01
 _BEAT_S = 0.25
+_ACCESS_S = 1.0
+_LONGEST_ORDER_S = 130.0
 
 
 class CellError(HgearError):
@@ -66,12 +70,19 @@ class CellClient:
         self._timeout_s = timeout_s
         self._status: CellStatus | None = None
         self._silent_beats = 0
+        self._access: tuple[Access | None, float] = None, 0.0
         os.environ[DISCOVERY_RANGE] = discovery_range(os.environ)
         self._ros = BackgroundNode("client", namespace, domain_id)
         self.node = self._ros.node
         """Add subscriptions to it to hear more of the cell."""
         topics.STATUS.subscribe(self.node, self._on_status)
-        self.node.create_timer(_BEAT_S, self._beat)
+        topics.ACCESS.subscribe(self.node, self._on_access)
+        self._inputs = topics.LOADER_INPUTS.publisher(self.node)
+        self._services = {
+            name: self.node.create_client(Trigger, name)
+            for name in (topics.ACKNOWLEDGE_SERVICE, topics.PARK_SERVICE)
+        }
+        steady_timer(self.node, _BEAT_S, self._beat)
         self._action = self._ros.call(
             lambda: ActionClient(self.node, Inspect, topics.INSPECT_ACTION)
         )
@@ -90,16 +101,47 @@ class CellClient:
         """The latest, or None while no coordinator is heard."""
         return None if self._silent_beats * _BEAT_S > self._timeout_s else self._status
 
-    def wait_until_ready(
-        self, timeout_s: float, on_status: Callable[[CellStatus | None], None] | None = None
+    @property
+    def access(self) -> Access | None:
+        """Whether a robot may enter. None, which means no, after a second of silence."""
+        access, heard_s = self._access
+        return access if time.monotonic() - heard_s <= _ACCESS_S else None
+
+    def send_inputs(
+        self, source: str, *, part_present: bool, clamped: bool, robot_clear: bool
     ) -> None:
-        """Raises `CellError` with what is missing."""
+        """Repeat it several times a second, or the cell takes the inputs for lost."""
+        self._inputs.publish(
+            LoaderInputs(
+                source=source, part_present=part_present, clamped=clamped, robot_clear=robot_clear
+            )
+        )
+
+    def acknowledge(self) -> str:
+        """Clear the latch, on a person's word; nothing moves. Returns what was latched, or ""."""
+        return self._trigger(topics.ACKNOWLEDGE_SERVICE)
+
+    def go_to_load_position(self) -> None:
+        """Returns once the cell is there. Raises `CellError` with the cause."""
+        self._trigger(topics.PARK_SERVICE)
+
+    def wait_until_ready(
+        self,
+        timeout_s: float,
+        on_status: Callable[[CellStatus | None], None] | None = None,
+        *,
+        but_for: str = "",
+    ) -> None:
+        """Raises `CellError` with what is missing. `but_for` is a message that will do too."""
         deadline_s = time.monotonic() + timeout_s
         while True:
             status = self.status
             if on_status is not None:
                 on_status(status)
-            if status and status.state == CellStatus.READY and self._action.server_is_ready():
+            ready = status and (
+                status.state == CellStatus.READY or (but_for and status.message == but_for)
+            )
+            if ready and self._action.server_is_ready():
                 return
             if time.monotonic() > deadline_s:
                 if status is None:
@@ -142,6 +184,22 @@ class CellClient:
             if self._poll(accepted.done) and accepted.result().accepted:
                 self._poll(self._ros.call(accepted.result().cancel_goal_async).done)
             raise
+
+    def _trigger(self, name: str) -> str:
+        service = self._services[name]
+        if not self._poll(lambda: self.status is not None and service.service_is_ready()):
+            raise self._unheard()
+        answer = self._ros.call(lambda: service.call_async(Trigger.Request()))
+        deadline_s = time.monotonic() + _LONGEST_ORDER_S
+        while not self._poll(answer.done):
+            if self.status is None or self._ros.closed.is_set() or time.monotonic() > deadline_s:
+                raise CellError(f"the coordinator did not answer {name}")
+        if not answer.result().success:
+            raise CellError(answer.result().message)
+        return str(answer.result().message)
+
+    def _on_access(self, access: Access) -> None:
+        self._access = access, time.monotonic()
 
     def _poll(self, done: Callable[[], bool]) -> bool:
         for _ in range(round(self._timeout_s / _POLL_S)):

@@ -8,6 +8,7 @@ from collections import defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Header
 
@@ -19,6 +20,7 @@ from hgear_inspect.instrument.messages.profile_batches import ScanAssembly, comp
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.support.arrays import point_cloud
 from hgear_inspect.nodes.support.batch_bytes import serialise_batch, view_batch
+from hgear_inspect.nodes.support.flank_cloud import FIELDS, flank_rows
 from hgear_inspect.nodes.support.flow_control import BatchReceiver
 from hgear_inspect.nodes.support.preview import FlankPreview
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
@@ -35,6 +37,10 @@ class CloudNode(Worker, Node):
         self._armed: tuple[ScanAssembly, FlankPreview] | None = None
         self._maps = topics.FLANK_MAP.publisher(self)
         self._previews = topics.PREVIEW.publisher(self)
+        self._clouds = topics.FLANK_CLOUD.publisher(self)
+        self._scanned: tuple[msg.FlankMap, FlankPreview] | None = None
+        self._thinning = ThreadPoolExecutor(1)
+        topics.RESULT.subscribe(self, self._on_result)
         self.start_working(self._given.timeout_s)
         topics.PROFILES.subscribe(self, self._on_batch, raw=True)
 
@@ -45,13 +51,38 @@ class CloudNode(Worker, Node):
         super().warm_up()
 
     def do_step(self, run: Run) -> None:
-        if run.job.step == msg.Job.ARM:
+        if run.job.step == msg.Job.PREPARE:  # The last part's cloud bears no name, so it must go.
+            self._scanned = None
+            self._thinning.submit(self._publish_cloud, self.now(), np.empty((0, len(FIELDS))))
+        elif run.job.step == msg.Job.ARM:
             self._armed = self._arm(run.job)
         elif run.job.step == msg.Job.SCAN:
             self._publish(run, *self._scan(run))
 
     def end_run(self, run: Run) -> None:
         self._armed = None
+
+    def close(self) -> None:
+        super().close()
+        self._thinning.shutdown(cancel_futures=True)
+
+    def _on_result(self, result: msg.Result) -> None:
+        """Only now, and on a thread of its own, so that no verdict waits for the cloud."""
+        scanned = self._scanned
+        if scanned is not None and scanned[0].run_id == result.run_id and not result.error:
+            self._scanned = None
+            self._thinning.submit(self._thin, *scanned)
+
+    def _thin(self, scan: msg.FlankMap, preview: FlankPreview) -> None:
+        try:
+            rows = flank_rows(preview.points_mm(), preview.gear, scan.tooth_angle)
+            self._publish_cloud(scan.stamp, rows)
+        except Exception as error:  # noqa: BLE001 - the pool would swallow it
+            self.log().error(f"no cloud of part {scan.part_id}: {self.explain(error)}")
+
+    def _publish_cloud(self, stamp: Any, rows: Any) -> None:
+        header = Header(stamp=stamp, frame_id=topics.GEAR_FRAME)
+        self._clouds.publish(point_cloud(header, FIELDS, rows))
 
     def _on_batch(self, cdr: bytes) -> None:
         batch = view_batch(cdr)
@@ -81,6 +112,7 @@ class CloudNode(Worker, Node):
         message.data = array.array("B", flank_map.to_bytes())
         self._maps.publish(message)
         preview.place(flank_map.rotation_rad)
+        self._scanned = message, preview
         self._show(run, preview, flank_map.rotation_rad)
 
     def _fold_batches(self, run: Run, assembly: ScanAssembly, preview: FlankPreview) -> None:

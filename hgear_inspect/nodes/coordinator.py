@@ -5,23 +5,35 @@ from __future__ import annotations
 import threading
 import time
 import uuid
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.task import Future
+from std_srvs.srv import Trigger
 
 from hgear_inspect import msg
 from hgear_inspect.action import Inspect
 from hgear_inspect.cell.causes import cause_of
-from hgear_inspect.cell.config import EVALUATORS
+from hgear_inspect.cell.config import EVALUATORS, CellConfig
 from hgear_inspect.cell.description import laser_node
 from hgear_inspect.cell.parameters import CoordinatorParameters
+from hgear_inspect.cell.probing_policy import ProbingPolicy
 from hgear_inspect.cell.roster import Roster
+from hgear_inspect.errors import HgearError
+from hgear_inspect.inputs.settings import validate
+from hgear_inspect.inputs.yaml_input import parse_yaml
 from hgear_inspect.nodes import topics
+from hgear_inspect.nodes.support.announcing import characteristics_of
+from hgear_inspect.nodes.support.cell_access import CellAccess
+from hgear_inspect.nodes.support.diagnostics import Health
 from hgear_inspect.nodes.support.inspection import Cell, Inspection
 from hgear_inspect.nodes.support.job_planning import mounted_lasers
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node, waking_future
+from hgear_inspect.nodes.support.timers import steady_timer
 from hgear_inspect.nodes.support.worker import HEARTBEAT_S
 
 _RESULT_KEPT_S = 10
@@ -33,6 +45,7 @@ class Coordinator(Node):
         given = declare_parameters(self, CoordinatorParameters)
         moving, receivers = _devices(given), _receivers(given)
         others = [*moving, *receivers, *EVALUATORS, *(["replay"] if given.replay else [])]
+        config = _config(given)
         self._cell = Cell(
             parameters=given,
             instance=uuid.uuid4().hex,
@@ -43,20 +56,38 @@ class Coordinator(Node):
             publish_job=self._publish_job,
             publish_status=self._publish_status,
             log=self.get_logger(),
+            config=config,
+            probing=ProbingPolicy(config.probe) if config and config.probe else None,
         )
+        self._access = CellAccess(self._cell)
+        self._said: object = None
         self._inspection: Inspection | None = None
         self._goal: Any = None
         self._closing = False
         self._jobs = topics.JOB.publisher(self)
         self._status = topics.STATUS.publisher(self)
         self._results = topics.RESULT.publisher(self)
+        self._characteristics = topics.CHARACTERISTICS.publisher(self)
+        self._accesses = topics.ACCESS.publisher(self)
+        self._orders = topics.ORDERS.publisher(self)
         topics.REPORTS.subscribe(self, self._on_report)
+        topics.DEVICE_STATES.subscribe(self, partial(self._note, self._access.note_state))
+        topics.LOADER_INPUTS.subscribe(
+            self, partial(self._note, self._access.interlocks.note_inputs)
+        )
+        for name, begin in (
+            (topics.ACKNOWLEDGE_SERVICE, self._access.acknowledge),
+            (topics.PARK_SERVICE, self._access.park),
+        ):
+            self.create_service(
+                Trigger, name, self._serving(begin), callback_group=ReentrantCallbackGroup()
+            )
         topics.FLANK_MAP.subscribe(self, lambda got: self._deliver(got, "flank_map"))
         topics.FINDINGS.subscribe(
             self, lambda got: self._deliver(got, "findings", got.source, got.evaluator)
         )
         topics.TOUCHES.subscribe(self, self._on_touches)
-        self.create_timer(HEARTBEAT_S, self._beat)
+        steady_timer(self, HEARTBEAT_S, self._beat)
         self._server = ActionServer(
             self,
             Inspect,
@@ -68,10 +99,22 @@ class Coordinator(Node):
             result_timeout=_RESULT_KEPT_S,
         )
 
+    def health(self) -> Health:
+        with self._cell.changed:
+            status = self._current_status()
+            return Health(
+                error=self._access.interlocks.latched,
+                warning=status.message,
+                activity=status.state,
+                values={"part_id": status.part_id, "safe_to_enter": not self._unsafe()},
+            )
+
     def close(self) -> None:
         """A running inspection is ended, stored and answered first."""
         self._closing = True
         self._call_off("the coordinator was told to shut down")
+        with self._cell.changed:
+            self._access.end_order("the coordinator was told to shut down")
         self._publish_status()
         for _ in range(2):
             deadline_s = time.monotonic() + self._cell.parameters.timeout_s / 2
@@ -84,7 +127,7 @@ class Coordinator(Node):
         self._server.destroy()
 
     def _on_goal(self, goal: Any) -> GoalResponse:
-        if self._inspection is None and not self._closing:
+        if self._inspection is None and not self._closing and not self._access.busy:
             return GoalResponse.ACCEPT
         self.get_logger().warning(f"refused part {goal.part_id!r}: the cell is busy")
         return GoalResponse.REJECT
@@ -92,6 +135,7 @@ class Coordinator(Node):
     def _on_accepted(self, goal: Any) -> None:
         with self._cell.changed:
             self._inspection, self._goal = Inspection(goal.request, self._cell), goal
+            self._inspection.called_off = self._access.barred
         goal.execute()
 
     def _on_cancel(self, goal: Any) -> CancelResponse:
@@ -101,7 +145,7 @@ class Coordinator(Node):
 
     def _call_off(self, cause: str) -> None:
         with self._cell.changed:
-            if self._inspection is not None:
+            if self._inspection is not None and not self._inspection.called_off:
                 self._inspection.called_off = cause
                 self._cell.changed.notify_all()
 
@@ -111,9 +155,15 @@ class Coordinator(Node):
         threading.Thread(target=self._inspect, args=[finished], daemon=True).start()
         result = await finished
         result.stamp = self.get_clock().now().to_msg()
+        self._characteristics.publish(characteristics_of(result))
         self._results.publish(result)
         with self._cell.changed:
+            assert self._inspection is not None
+            if self._inspection.job.step:  # The probe may have gone into this gear's teeth.
+                self._access.recipe_yaml = self._inspection.job.recipe_yaml
             self._inspection = self._goal = None
+            if self._access.loading is not None and not result.error and not self._closing:
+                self._return_to_load_position()
         self._publish_status()
         if not result.error:
             goal.succeed()
@@ -123,6 +173,45 @@ class Coordinator(Node):
             goal.abort()
         self.get_logger().info(f"part {result.part_id!r}: {result.verdict} {result.error}")
         return Inspect.Result(result=result)
+
+    def _return_to_load_position(self) -> None:
+        def done(cause: str) -> None:
+            if cause:
+                self.get_logger().warning(f"the load position was not reached: {cause}")
+
+        try:
+            self._access.park(done)
+        except HgearError as error:
+            done(str(error))
+
+    def _serving(self, begin: Callable[[Callable[[str], None]], None]) -> Any:
+        """A Trigger service that answers when the order which `begin` gives has ended."""
+
+        async def serve(_request: Any, _response: Any) -> Any:
+            ended = waking_future(self)
+            with self._cell.changed:
+                latched = self._access.interlocks.latched
+                try:
+                    if self._inspection is not None or self._closing:
+                        raise HgearError("the cell is busy")
+                    begin(ended.set_result)
+                except HgearError as error:
+                    return Trigger.Response(success=False, message=str(error))
+            self._publish_status()
+            cause = await ended
+            if latched and not cause:
+                self.get_logger().info(f"acknowledged: {latched}")
+            return Trigger.Response(success=not cause, message=cause or latched)
+
+        return serve
+
+    def _note(self, note: Callable[[Any], None], message: Any) -> None:
+        """Inputs and device states take effect at once, not with the next heartbeat."""
+        with self._cell.changed:
+            note(message)
+            self._access.advance()
+            if self._standing() != self._said:
+                self._publish_status()
 
     def _inspect(self, finished: Future) -> None:
         inspection = self._inspection
@@ -157,6 +246,8 @@ class Coordinator(Node):
     def _beat(self) -> None:
         with self._cell.changed:
             self._cell.roster.beat()
+            self._access.beat()
+            self._access.advance()
             self._cell.changed.notify_all()
         self._publish_status()
 
@@ -166,18 +257,51 @@ class Coordinator(Node):
 
     def _publish_status(self) -> None:
         with self._cell.changed:
-            status = msg.CellStatus(
-                stamp=self.get_clock().now().to_msg(), instance=self._cell.instance
+            if cause := self._access.barred:
+                self._call_off(cause)
+            self._said = self._standing()
+            status, orders, unsafe = self._current_status(), self._access.orders(), self._unsafe()
+            orders.stamp = status.stamp
+            self._accesses.publish(
+                msg.Access(
+                    stamp=status.stamp,
+                    safe_to_enter=not unsafe,
+                    message=unsafe,
+                    latched=self._access.interlocks.latched,
+                )
             )
-            if (inspection := self._inspection) is None:
-                closing = "coordinator: it is shutting down" if self._closing else ""
-                status.message = closing or self._cell.roster.not_ready()
-                status.state = status.NOT_READY if status.message else status.READY
-            else:
-                status.part_id, status.run_id = inspection.job.part_id, inspection.job.run_id
-                status.state, status.progress = inspection.state, inspection.progress
+            self._orders.publish(orders)
+            if self._inspection is not None:
                 self._goal.publish_feedback(Inspect.Feedback(status=status))
             self._status.publish(status)
+
+    def _standing(self) -> object:
+        access = self._access
+        return access.barred, access.turn, access.interlocks.still_barred(), self._unsafe()
+
+    def _unsafe(self) -> str:
+        if self._closing:
+            return "the cell is shutting down"
+        return "a part is being inspected" if self._inspection else self._access.unsafe()
+
+    def _current_status(self) -> msg.CellStatus:
+        status = msg.CellStatus(stamp=self.get_clock().now().to_msg(), instance=self._cell.instance)
+        if (inspection := self._inspection) is not None:
+            status.part_id, status.run_id = inspection.job.part_id, inspection.job.run_id
+            status.state, status.progress = inspection.state, inspection.progress
+            return status
+        access = self._access
+        causes = filter(None, [access.barred, self._cell.roster.not_ready(), access.busy])
+        closing = "coordinator: it is shutting down" if self._closing else ""
+        status.message = closing or "; ".join(causes) or access.interlocks.still_barred()
+        status.state = status.NOT_READY if status.message else status.READY
+        return status
+
+
+def _config(given: CoordinatorParameters) -> CellConfig | None:
+    if not given.config:
+        return None
+    return validate(CellConfig, parse_yaml(given.config, source="config"), source="config")
 
 
 def _devices(given: CoordinatorParameters) -> list[str]:

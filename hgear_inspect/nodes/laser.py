@@ -14,8 +14,8 @@ from hgear_inspect.cell.parameters import LaserParameters
 from hgear_inspect.devices import Laser, ProfileBatch, Scan, create_laser
 from hgear_inspect.instrument.messages.units import MM_PER_M, scan_of
 from hgear_inspect.nodes.support.arrays import packed
-from hgear_inspect.nodes.support.device_node import DeviceNode
 from hgear_inspect.nodes.support.flow_control import BatchSender
+from hgear_inspect.nodes.support.ordered_device import OrderedDevice
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
 from hgear_inspect.nodes.support.worker import Run
 
@@ -25,12 +25,16 @@ _FIRST_BATCH_PROFILES = 50
 _BATCH_S = 0.1
 
 
-class LaserNode(DeviceNode[Laser]):
+class LaserNode(OrderedDevice[Laser]):
+    kind = "laser"
+
     def __init__(self) -> None:
         super().__init__("laser")
         given = declare_parameters(self, LaserParameters)
         self._sensor = given.sensor
         self._sender = BatchSender(self, given.timeout_s)
+        self._may_be_on = False
+        self.start_obeying()
         self.start_device(given)
 
     def create_device(self, backend: str, settings: Mapping[str, Any]) -> Laser:
@@ -43,10 +47,18 @@ class LaserNode(DeviceNode[Laser]):
     def device_step(self, run: Run) -> None:
         if run.job.step == msg.Job.ARM:
             self._sender.begin(run, self._sensor)
+            self._may_be_on = True
             self.device.start(scan_of(run.job.sweep))
         elif run.job.step == msg.Job.SCAN:
             self._stream(run, scan_of(run.job.sweep))
             self.device.stop()
+            self._may_be_on = False
+
+    def is_parked(self) -> bool:
+        if self._may_be_on and self.current_run() is None:  # A scan broke off.
+            self.device.stop()
+            self._may_be_on = False
+        return not self._may_be_on
 
     def _stream(self, run: Run, scan: Scan) -> None:
         """Pass on what the sensor sends, unjudged: the receivers hold it to the scan."""

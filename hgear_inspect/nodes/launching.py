@@ -19,6 +19,7 @@ from hgear_inspect.cell.discovery import beyond_loopback, discovery_range
 from hgear_inspect.cell.environment import DISCOVERY_RANGE, absolute_namespace
 from hgear_inspect.cell.robot_model import robot_description
 from hgear_inspect.errors import InputError
+from hgear_inspect.nodes.support.packages import require_package
 from hgear_inspect.resources import share_path
 
 __all__ = ["launch_description"]
@@ -127,9 +128,11 @@ def _viewers(
 
     nodes = []
     if given["urdf"] == "true":
+        require_package("robot_state_publisher", argument="urdf")
         model = _literal({"robot_description": robot_description(config)})
         nodes.append(node("robot_state_publisher", parameters=[model]))
     if given["rviz"] == "true":
+        require_package("rviz2", argument="rviz")
         view = share_path("rviz", f"{given['view']}.rviz")
         # Software rendering can take whole cores, and the measurement comes first.
         nodes.append(node("rviz2", arguments=["-d", str(view)], prefix="nice"))

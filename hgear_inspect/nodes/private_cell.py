@@ -28,7 +28,7 @@ class PrivateCell:
     client: CellClient
 
     def wait_until_ready(
-        self, on_status: Callable[[CellStatus | None], None] | None = None
+        self, on_status: Callable[[CellStatus | None], None] | None = None, *, but_for: str = ""
     ) -> None:
         """Gives up at once, with its last words, if a node fails to start."""
 
@@ -40,7 +40,7 @@ class PrivateCell:
             if on_status is not None:
                 on_status(status)
 
-        self.client.wait_until_ready(_START_S, watch)
+        self.client.wait_until_ready(_START_S, watch, but_for=but_for)
 
 
 @contextmanager

@@ -6,41 +6,77 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point
 from numpy.typing import ArrayLike
 
+from hgear_inspect.cell.interlocks import require_parking_room
 from hgear_inspect.cell.parameters import DeviceParameters
 from hgear_inspect.devices import DeviceError, Probe, create_probe
 from hgear_inspect.devices.datum_probing import follow_datum, touch_datum
 from hgear_inspect.devices.probing import ProbePlan, retract, run_plan
-from hgear_inspect.frames import inverse, transform_points
+from hgear_inspect.frames import as_vector, inverse, transform_points
 from hgear_inspect.gear import Recipe, parse_recipe
-from hgear_inspect.instrument.messages.job_notes import correction_of
+from hgear_inspect.instrument.messages.job_notes import correction_of, traceability_of
 from hgear_inspect.instrument.messages.units import MM_PER_M, matrix_mm
-from hgear_inspect.msg import Job, Touches
+from hgear_inspect.msg import Job, Orders, Touches
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.support.device_node import DeviceNode
+from hgear_inspect.nodes.support.ordered_device import OrderedDevice
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
+from hgear_inspect.nodes.support.watched_probe import WatchedProbe
 from hgear_inspect.nodes.support.worker import Run
 from hgear_inspect.srv import TurnStage
 
 _DISPLAY_S = 0.3
 _ASK_AGAIN_S = 0.5
+_PARKED_MM = 0.1
 
 
-class ProbeNode(DeviceNode[Probe]):
+class ProbeNode(OrderedDevice[Probe]):
+    kind = "probe"
+
     def __init__(self) -> None:
         super().__init__("probe")
         given = declare_parameters(self, DeviceParameters)
         self._touches = topics.TOUCHES.publisher(self)
         self._stage = self.create_client(TurnStage, topics.TURN_SERVICE)
+        self.start_obeying()
         self.start_device(given)
 
     def create_device(self, backend: str, settings: Mapping[str, Any]) -> Probe:
-        return create_probe(backend, settings)
+        return WatchedProbe(create_probe(backend, settings), lambda: self.barred)
+
+    def halt(self) -> None:
+        """The worker is blocked in a move, so the stop comes from another thread."""
+
+        def stop() -> None:
+            with suppress(DeviceError):  # The run's own end stops it again, and reports a failure.
+                self.device.stop()
+
+        if self._device is not None and not self.not_ready and not self.is_at_rest:
+            threading.Thread(target=stop, daemon=True).start()
+
+    @property
+    def is_at_rest(self) -> bool:
+        return not (isinstance(self._device, WatchedProbe) and self._device.moving)
+
+    def park(self, orders: Orders, cancelled: Callable[[], bool]) -> None:
+        """Out along the stem, and only then sideways."""
+        gear, stylus_mm = parse_recipe(orders.recipe_yaml).gear, orders.stylus_diameter * MM_PER_M
+        parked_mm = as_vector(np.multiply(orders.probe_position, MM_PER_M))
+        require_parking_room(parked_mm, gear, stylus_mm)
+        retract(self.device, gear, stylus_mm)
+        for target_mm in ((parked_mm[0], *self.device.position_mm()[1:]), parked_mm):
+            if cancelled():
+                raise DeviceError("parking was called off")
+            self.device.move_to(as_vector(target_mm))
+
+    def is_parked(self) -> bool:
+        parked_mm = np.multiply(self.orders.probe_position, MM_PER_M)
+        return len(parked_mm) == 3 and math.dist(self.device.position_mm(), parked_mm) <= _PARKED_MM
 
     def device_step(self, run: Run) -> None:
         job = run.job
@@ -67,13 +103,19 @@ class ProbeNode(DeviceNode[Probe]):
         table_to_gear = matrix_mm(run.job.table_to_gear)
         stylus_mm *= float(np.cbrt(np.linalg.det(table_to_gear)))  # as reduced to 20 °C
         plan = _plan(recipe, math.degrees(run.job.tooth_angle), stylus_mm)
+        probing = traceability_of(run.job).values.get("probing", {})
+        if probing.get("extent") == "some_teeth":
+            _reduce(plan, probing["teeth"])
         probe, turn_to = follow_datum(self.device, self._turn_for(run), table_to_gear, 0.0)
+        a_tooth = 2 * len(plan.symmetry) + len(plan.spots)
+        touch_count = len(plan.pitch) * recipe.gear.teeth + a_tooth * len(plan.symmetry_teeth)
         so_far: list[ArrayLike] = []
         shown_s = time.monotonic()
 
         def show(centre_mm: ArrayLike) -> None:
             nonlocal shown_s
             so_far.append(centre_mm)
+            run.progress = len(so_far) / touch_count
             if time.monotonic() - shown_s > _DISPLAY_S:
                 self._publish(run, Touches.FLANKS, stylus_mm, so_far)
                 shown_s = time.monotonic()
@@ -83,7 +125,6 @@ class ProbeNode(DeviceNode[Probe]):
             probe,
             turn_to,
             cancelled=run.ended.is_set,
-            on_progress=lambda fraction: setattr(run, "progress", fraction),
             on_touch=show,
         )
         features = ["pitch"] * len(touched.pitch_mm) + ["symmetry"] * len(touched.symmetry_mm)
@@ -153,6 +194,12 @@ def _plan(recipe: Recipe, rotation_deg: float, stylus_mm: float) -> ProbePlan:
     return ProbePlan(
         recipe.gear, rotation_deg, stylus_mm, section_spacing_fraction=spacing, profile=True
     )
+
+
+def _reduce(plan: ProbePlan, teeth: int) -> None:
+    """Every kind of touch, but only on so many teeth, evenly spread."""
+    plan.spots, plan.pitch = plan.spots + plan.pitch, []
+    plan.symmetry_teeth = [k * plan.gear.teeth // teeth for k in range(teeth)]
 
 
 def main() -> int:

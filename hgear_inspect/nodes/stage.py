@@ -14,10 +14,11 @@ from sensor_msgs.msg import JointState
 from hgear_inspect.cell.config import ROS2_CONTROL
 from hgear_inspect.cell.parameters import StageParameters
 from hgear_inspect.devices import Stage, StageState, create_stage
+from hgear_inspect.devices.errors import InterruptedMotionError
 from hgear_inspect.instrument.messages.units import scan_of
-from hgear_inspect.msg import Job
+from hgear_inspect.msg import Job, Orders
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.support.device_node import DeviceNode
+from hgear_inspect.nodes.support.ordered_device import OrderedDevice
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node, waking_future
 from hgear_inspect.nodes.support.worker import Run
 from hgear_inspect.srv import TurnStage
@@ -25,7 +26,9 @@ from hgear_inspect.srv import TurnStage
 _JOINT_STATE_S = 0.01
 
 
-class StageNode(DeviceNode[Stage]):
+class StageNode(OrderedDevice[Stage]):
+    kind = "stage"
+
     def __init__(self) -> None:
         super().__init__("stage")
         self._given = declare_parameters(self, StageParameters)
@@ -36,6 +39,7 @@ class StageNode(DeviceNode[Stage]):
         self.create_service(
             TurnStage, topics.TURN_SERVICE, self._on_turn, callback_group=ReentrantCallbackGroup()
         )
+        self.start_obeying(guarded=self._given.guarded)
         self.start_device(self._given)
 
     def create_device(self, backend: str, settings: Mapping[str, Any]) -> Stage:
@@ -69,6 +73,17 @@ class StageNode(DeviceNode[Stage]):
             self._wait(scan.end_deg, run.ended.is_set, run)
             self._count_turns()
 
+    def park(self, orders: Orders, cancelled: Callable[[], bool]) -> None:
+        load_deg = math.degrees(orders.load_angle[0])
+        if self._given.endless:  # the shortest way
+            self._zero_deg = 360.0 * round((self.device.state().angle_deg - load_deg) / 360)
+        self._turn(load_deg, cancelled, None)
+
+    def is_parked(self) -> bool:
+        state = self.device.state()
+        off_deg = math.remainder(state.angle_deg - math.degrees(self.orders.load_angle[0]), 360)
+        return not state.moving and abs(off_deg) <= 2 * self.device.position_tolerance_deg
+
     def _count_turns(self) -> None:
         if self._given.endless:
             self._zero_deg = 360.0 * round(self.device.state().angle_deg / 360)
@@ -80,6 +95,9 @@ class StageNode(DeviceNode[Stage]):
     def _wait(self, target_deg: float, cancelled: Callable[[], bool], run: Run | None) -> float:
         farthest_deg = 1e-9
 
+        def stop_now() -> bool:
+            return cancelled() or bool(self.barred)
+
         def follow(state: StageState) -> None:
             nonlocal farthest_deg
             self._publish_state(state)
@@ -88,23 +106,39 @@ class StageNode(DeviceNode[Stage]):
             if run is not None:
                 run.progress = 1 - left_deg / farthest_deg
 
-        return self.device.wait(target_deg, cancelled=cancelled, on_state=follow, poll_s=0.005)
+        try:
+            return self.device.wait(target_deg, cancelled=stop_now, on_state=follow, poll_s=0.005)
+        except InterruptedMotionError as error:
+            raise InterruptedMotionError(f"{self.barred}: {error}".removeprefix(": ")) from None
 
     async def _on_turn(self, request: Any, response: Any) -> Any:
         run = self.current_run()
         if request.run_id != (run.job.run_id if run else ""):
             response.error = "the stage takes orders from the running inspection only"
             return response
+        if cause := self.barred or (self.orders.order_id and "the cell is busy"):
+            response.error = cause
+            return response
+        if run is None:
+            self.turning += 1
+            self.report()
         done = waking_future(self)
         self.submit(lambda: done.set_result(self._serve_turn(run, math.degrees(request.angle))))
-        return await done
+        response = await done
+        if run is None:
+            self.turning -= 1
+            self.report()
+        return response
 
     def _serve_turn(self, run: Run | None, angle_deg: float) -> Any:
         def cancelled() -> bool:
             return self.current_run() is not run or bool(self.not_ready)
 
-        if cancelled():
-            return TurnStage.Response(error=self.not_ready or "the move was called off")
+        if cancelled() or self.barred:
+            cause = self.not_ready or self.barred or "the move was called off"
+            return TurnStage.Response(error=cause)
+        if run is None:
+            self.leave_load_position()
         try:
             with self.watching_connection():
                 return TurnStage.Response(angle=math.radians(self._turn(angle_deg, cancelled, run)))

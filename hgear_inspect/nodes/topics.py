@@ -8,12 +8,14 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import JointState, PointCloud2
 
 from hgear_inspect import msg
 
 INSPECT_ACTION = "inspect"
 TURN_SERVICE = "turn_stage"
+ACKNOWLEDGE_SERVICE = "acknowledge"
+PARK_SERVICE = "go_to_load_position"
 STAGE_JOINT = "stage_joint"
 GEAR_FRAME = "part"
 
@@ -56,6 +58,13 @@ PREVIEW = Topic("preview", msg.ScanPreview, 1, latched=True)
 FINDINGS = Topic("findings", msg.Findings, 32, latched=True)
 STATUS = Topic("status", msg.CellStatus, 1, latched=True)
 RESULT = Topic("result", msg.Result, 1, latched=True)
+CHARACTERISTICS = Topic("characteristics", msg.Characteristics, 1, latched=True)
+FLANK_CLOUD = Topic("flank_cloud", PointCloud2, 1, latched=True)
+# Not latched: an old word that it is safe, or clear, must never reach a newcomer.
+ACCESS = Topic("access", msg.Access, 1)
+LOADER_INPUTS = Topic("loader_inputs", msg.LoaderInputs, 32)
+ORDERS = Topic("orders", msg.Orders, 32)
+DEVICE_STATES = Topic("device_states", msg.DeviceState, 100)
 MESH = Topic("mesh", msg.MeshPrediction, 1, latched=True)
 JOINT_STATES = Topic("joint_states", JointState, 10)
 DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, 10)

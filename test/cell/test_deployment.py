@@ -111,7 +111,9 @@ def test_every_way_out_stops_a_scan_that_would_take_ten_minutes(tmp_path, domain
 
         inspection = scanning()
         command.terminate()
-        assert "told to shut down" in outcome_of(inspection).error
+        error = outcome_of(inspection).error
+        assert "told to shut down" in error
+        assert "has not said" not in error
         assert command.wait(PATIENCE_S) == 0
         assert stopped()
 

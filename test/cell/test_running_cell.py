@@ -306,7 +306,11 @@ def table(heading):
 
 
 def names(field):
-    return set(re.findall(r"`([^`]+)`", field))
+    devices, evaluators = {"stage", "laser_<name>", "probe"}, {"apex", "symmetry", "te", "iso1328"}
+    workers = devices | evaluators | {"replay", "cloud", "recorder"}
+    groups = {"devices": devices, "evaluators": evaluators, "workers": workers}
+    groups["all"] = workers | {"coordinator", "mesh"}
+    return set().union(*(groups.get(word, {word.strip("`")}) for word in field.split(", ") if word))
 
 
 def documented_name(node):
@@ -320,7 +324,9 @@ def test_page_lists_every_topic_with_its_nodes_and_qos(cell):
     for name, [type_name] in node.get_topic_names_and_types():
         ends = [node.get_publishers_info_by_topic(name), node.get_subscriptions_info_by_topic(name)]
         ends = [[end for end in side if end.node_name in mine] for side in ends]
-        if ends[0] and not re.search("_action/|/rosout|/parameter_events|transition_event", name):
+        if (ends[0] or ends[1]) and not re.search(
+            "_action/|/rosout|/parameter_events|transition_event", name
+        ):
             [qos] = {
                 f"{end.qos_profile.reliability.name}, {end.qos_profile.durability.name}".lower()
                 for end in ends[0] + ends[1]

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
+from hgear_inspect.cell.claims import claim_device, device_identity
 from hgear_inspect.cell.config import (
     POINT_CLOUD,
     ROS2_CONTROL,
@@ -16,6 +19,7 @@ from hgear_inspect.cell.config import (
     DeviceConfig,
     SimulationConfig,
 )
+from hgear_inspect.cell.discovery import beyond_loopback
 from hgear_inspect.cell.simulated_cell import (
     create_simulation,
     laser_poses,
@@ -33,7 +37,7 @@ from hgear_inspect.devices import (
     create_stage,
 )
 from hgear_inspect.devices.simulation import SimulatedCell
-from hgear_inspect.errors import InputError
+from hgear_inspect.errors import HgearError, InputError
 
 __all__ = ["DirectDevices", "direct_devices"]
 
@@ -64,7 +68,7 @@ def direct_devices(config: CellConfig, command: str) -> Iterator[DirectDevices]:
                 + ("with --recording" if command == "calibrate" else "as recordings")
             )
     poses = laser_poses(config)
-    with interruptible(), _simulation(config) as simulation:
+    with interruptible(), _claims(config), _simulation(config) as simulation:
 
         def settings(device: DeviceConfig, **simulated: str) -> dict[str, Any]:
             if simulation is None or device.backend != SIMULATED:
@@ -81,6 +85,26 @@ def direct_devices(config: CellConfig, command: str) -> Iterator[DirectDevices]:
             config.stage.speed_deg_s,
             simulation,
         )
+
+
+@contextmanager
+def _claims(config: CellConfig) -> Iterator[None]:
+    """Before anything is touched. Wholly simulated devices are the command's own copies."""
+    kinds: list[tuple[str, DeviceConfig | None]] = [
+        ("stage", config.stage),
+        ("probe", config.probe),
+    ]
+    kinds += [("laser", laser) for laser in config.lasers.values()]
+    real = [(kind, d.backend, d.settings) for kind, d in kinds if d and d.backend != SIMULATED]
+    with ExitStack() as claims:
+        for device in real:
+            claims.enter_context(claim_device(*device))
+        if real and beyond_loopback(os.environ) and find_spec("rclpy"):
+            from hgear_inspect.nodes.support.devices_in_use import node_driving
+
+            if node := node_driving([device_identity(*device) for device in real]):
+                raise HgearError(f"a running cell's node {node} drives its device: stop that first")
+        yield
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from hgear_inspect.cell.config import CellConfig
+from hgear_inspect.cell.planning import refuse_unfit_cell
 from hgear_inspect.cell.qualification_run import ReferenceRun
 from hgear_inspect.cli.support.direct_devices import direct_devices
 from hgear_inspect.devices import Pose
@@ -40,6 +41,7 @@ def measure_in_cell(
         calibration.require_real()
     if config.replay is None and not config.lasers:
         raise InputError("the cell has no lasers to qualify")
+    refuse_unfit_cell(config, recipe)
     teeth = recipe.gear.teeth
     turns = plan_turns(teeth, min(clampings, teeth))
     raws: list[RawScan] = []

@@ -1,5 +1,6 @@
 """The texts that `init` writes. `## ` begins a remark, and `# ` a line that can be switched on."""
 
+from hgear_inspect.resources import share_path
 from hgear_inspect.results.schemas import RECIPE_SCHEMA_FILE
 
 KINDS = ("herringbone", "helical", "spur")
@@ -9,7 +10,8 @@ RECIPE_FILE = "recipe.yaml"
 _SCHEMA = f"#\tyaml-language-server: $schema={RECIPE_SCHEMA_FILE.absolute().as_uri()}\n"
 
 _GEAR = """\
-## A recipe: what the gear should be, and how it is judged. docs/recipe.md lists every key.
+## A recipe: what the gear should be, and how it is judged.
+## The schema named above lists every key, and editors complete them from it.
 ## Every number here is an example: put in those of the drawing.
 ## To use a line that begins with a single "# ", delete those two characters.
 version: 1
@@ -71,7 +73,7 @@ _HERRINGBONE_TOLERANCES = """\
 _DATUM = """\
 
 ## Surfaces that the probe touches to find the part's axis and centre plane. Without them the part
-## is measured as it is clamped. z = 0 is the middle of the gear. See docs/calibration.md.
+## is measured as it is clamped. z = 0 is the middle of the gear.
 # datum:
 #   journals:
 #     - {diameter_mm: 40, from_z_mm: 50, to_z_mm: 65}
@@ -86,7 +88,7 @@ _TIP_AND_ROOT_DIAMETERS_MM = {
 }
 
 STARTER_CELL = f"""\
-## A cell's config: its devices, its recipe and where its records go. docs/cell.md lists every key.
+## A cell's config: its devices, its recipe and where its records go.
 ## Paths are relative to this file. As written the cell is simulated, and runs at once:
 ##
 ##     hgear-inspect cell --config cell.yaml
@@ -104,8 +106,10 @@ calibration: nominal
 # archive: archive.sqlite
 # bags: bags  ## Keep every raw scan in this folder
 
-## For hardware, change each backend, add its settings from docs/devices.md, and give each laser
-## the pose at which it is mounted. config/hardware.yaml shows the outcome. For example:
+## For hardware, change each backend, add its settings, and give each laser the pose at which it is
+## mounted. A full example, with each driver's settings, is installed as
+##     {share_path("config", "hardware.yaml")}
+## In short:
 ##     stage: {{backend: xps, settings: {{host: xps.invalid}}}}
 ##     pose: {{position_mm: [13.2, 36.8, 0], rpy_deg: [0, -90, -70]}}
 stage:
@@ -118,6 +122,13 @@ lasers:  ## One for each side of the teeth
 probe:  ## Optional, unless the recipe names datum surfaces
   backend: simulated
   stylus_diameter_mm: 1.5
+  # every_nth_part: 5  ## The parts between are only scanned
+
+## For a robot: the load position, and the inputs without which nothing moves.
+# loading:
+#   angle_deg: 0
+#   probe_position_mm: [150, 0, 0]
+#   require: [part_present, clamped, robot_clear]
 
 scan:
   speed_deg_s: 60

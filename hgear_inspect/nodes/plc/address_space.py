@@ -18,6 +18,11 @@ NAMESPACE_URI = "urn:hgear_inspect:plc:1"
 _BEATS_PER_S = 10
 _LONGEST_TEXT_BYTES = 254  # The longest STRING of many PLCs.
 _ECHO = "Link.Echo"
+_INPUTS = {
+    "part_present": "Loader.PartPresent",
+    "clamped": "Loader.Clamped",
+    "robot_clear": "Loader.RobotClear",
+}
 _Type = ua.VariantType
 _REQUEST, _PART_ID = ("Request", _Type.UInt32), ("PartId", _Type.String)
 
@@ -36,15 +41,25 @@ class AddressSpace:
         self._index = await server.register_namespace(NAMESPACE_URI)
         root = await server.nodes.objects.add_object(*self._names("Inspection"))
         groups = {
-            name: await root.add_object(*self._names(name)) for name in ("Link", "Cell", "Result")
+            name: await root.add_object(*self._names(name))
+            for name in ("Link", "Loader", "Cell", "Result")
         }
         for path, value in self._values().items():
             await groups[path.partition(".")[0]].add_variable(*self._names(path), value)
         echo = await groups["Link"].add_variable(*self._names(_ECHO), 0, _Type.UInt32)
         await echo.set_writable()
+        for path in _INPUTS.values():
+            variable = await groups["Loader"].add_variable(*self._names(path), False, _Type.Boolean)
+            await variable.set_writable()
+        recipe = ("Recipe", _Type.String)
         temperature = ("TemperatureC", _Type.Float)
         await self._add_method(root, "Start", bridge.start, _REQUEST, _PART_ID)
         await self._add_method(root, "StartAt", bridge.start, _REQUEST, _PART_ID, temperature)
+        by_name = bridge.start_recipe, _REQUEST, _PART_ID, recipe
+        await self._add_method(root, "StartRecipe", *by_name)
+        await self._add_method(root, "StartRecipeAt", *by_name, temperature)
+        await self._add_method(root, "Acknowledge", bridge.acknowledge)
+        await self._add_method(root, "GoToLoadPosition", bridge.go_to_load_position)
         await self._add_method(root, "Cancel", bridge.handshake.cancel, _REQUEST)
         for event in (CallbackType.PreRead, CallbackType.PostWrite):
             server.subscribe_server_callback(event, self._on_access)
@@ -52,12 +67,24 @@ class AddressSpace:
     async def refresh(self) -> None:
         async with self._refreshing:
             self._observe()
+            await self._pass_inputs_on()
             now = datetime.now(UTC)
             for path, value in self._values().items():
                 if value != self._shown.get(path):
                     self._shown[path] = value
                     stamped = ua.DataValue(value, SourceTimestamp=now, ServerTimestamp=now)
                     await self._server.write_attribute_value(self._id(path), stamped)
+
+    async def _pass_inputs_on(self) -> None:
+        """Without the link they are cleared, so one that comes back revives none of them."""
+        inputs = {}
+        for name, path in _INPUTS.items():
+            stated = self._server.read_attribute_value(self._id(path)).Value
+            inputs[name] = stated is not None and stated.Value is True
+            if inputs[name] and not self._bridge.handshake.plc_alive:
+                inputs[name], cleared = False, ua.DataValue(ua.Variant(False, _Type.Boolean))
+                await self._server.write_attribute_value(self._id(path), cleared)
+        self._bridge.pass_inputs_on(inputs)
 
     def _observe(self) -> None:
         echo = self._server.read_attribute_value(self._id(_ECHO)).Value
@@ -77,6 +104,9 @@ class AddressSpace:
             "Cell.PartId": _text(cell.part_id),
             "Cell.RunId": _text(cell.run_id),
             "Cell.Progress": ua.Variant(cell.progress_percent, _Type.Float),
+            "Cell.SafeToEnter": ua.Variant(cell.safe_to_enter, _Type.Boolean),
+            "Cell.Latched": _text(cell.latched),
+            "Cell.CommandError": _text(self._bridge.command_error),
             "Result.Request": ua.Variant(request.number, _Type.UInt32),
             "Result.PartId": _text(request.part_id),
             "Result.RunId": _text(request.run_id),

@@ -40,6 +40,8 @@ class CellView:
     part_id: str = ""
     run_id: str = ""
     progress_percent: float = 0.0
+    safe_to_enter: bool = False
+    latched: str = ""
 
 
 @dataclass(eq=False)

@@ -28,13 +28,14 @@ def serve(
     timeout_s: float,
     allow_simulated: bool,
     on_listening: Callable[[str], None],
+    recipes: str | None = None,
 ) -> None:
     """`timeout_s` is the silence after which the PLC, or the cell, counts as lost."""
     # It logs a traceback for a port that is taken, which is reported below.
     logging.getLogger("asyncua.server.server").setLevel(logging.CRITICAL)
     handshake = Handshake(timeout_s=timeout_s, allow_simulated=allow_simulated)
     with CellClient(namespace, timeout_s=timeout_s) as client:
-        asyncio.run(_serve(endpoint, Bridge(client, handshake), on_listening))
+        asyncio.run(_serve(endpoint, Bridge(client, handshake, recipes), on_listening))
 
 
 async def _serve(endpoint: Endpoint, bridge: Bridge, on_listening: Callable[[str], None]) -> None:

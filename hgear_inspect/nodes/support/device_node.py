@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
+import socket
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
-from hgear_inspect.cell.config import SIMULATED
+from hgear_inspect.cell.claims import claim_device, device_identity
+from hgear_inspect.cell.config import POINT_CLOUD, ROS2_CONTROL, SIMULATED
 from hgear_inspect.cell.parameters import DeviceParameters
 from hgear_inspect.devices import ConnectionLostError, Device, DeviceError
+from hgear_inspect.devices.interfaces import require_unlatched
 from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.inputs.yaml_input import parse_yaml
 from hgear_inspect.msg import Job
-from hgear_inspect.nodes import topics
+from hgear_inspect.nodes.support.diagnostics import Health
 from hgear_inspect.nodes.support.worker import Run, Worker
 from hgear_inspect.results.findings import Findings
 
 DeviceT = TypeVar("DeviceT", bound=Device)
-
-_DIAGNOSTICS_S = 1.0
 
 
 class DeviceNode(Worker, LifecycleNode, Generic[DeviceT]):
@@ -31,6 +31,8 @@ class DeviceNode(Worker, LifecycleNode, Generic[DeviceT]):
     Only the worker thread talks to the device.
     """
 
+    kind: str
+
     def start_device(self, parameters: DeviceParameters) -> None:
         self._backend, self._settings = parameters.backend, parameters.settings
         self._device: DeviceT | None = None
@@ -38,8 +40,8 @@ class DeviceNode(Worker, LifecycleNode, Generic[DeviceT]):
         self._connected = False
         self._connections = 0
         self._fault = ""
-        self._diagnostics = topics.DIAGNOSTICS.publisher(self)
-        self.create_timer(_DIAGNOSTICS_S, self._publish_diagnostics)
+        self._claim: socket.socket | None = None
+        self._identity = ""
         self.start_working(parameters.timeout_s)
         self.not_ready = "it is not configured"
         if parameters.autostart and self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
@@ -59,6 +61,11 @@ class DeviceNode(Worker, LifecycleNode, Generic[DeviceT]):
         if self._device is None:
             raise DeviceError("it is not configured")
         return self._device
+
+    @property
+    def latched(self) -> str:
+        device = self._device
+        return "" if device is None else device.latched
 
     def on_configure(self, _state: Any) -> TransitionCallbackReturn:
         try:
@@ -101,6 +108,7 @@ class DeviceNode(Worker, LifecycleNode, Generic[DeviceT]):
             if run.job.step == Job.PREPARE:
                 self._refuse_to_pass_as_real(run.job)
                 self.check_device()
+                require_unlatched(self.latched)
             self.device_step(run)
 
     @contextmanager
@@ -115,7 +123,7 @@ class DeviceNode(Worker, LifecycleNode, Generic[DeviceT]):
         self.stop_device()
 
     def stop_device(self) -> None:
-        if self._device is not None and self._active:
+        if self._device is not None and (self._active or self._connected):
             try:
                 self._device.stop()
             except DeviceError as error:
@@ -142,6 +150,10 @@ class DeviceNode(Worker, LifecycleNode, Generic[DeviceT]):
         if not self._active or self._connected:
             return
         try:
+            if self._claim is None and self._backend not in (ROS2_CONTROL, POINT_CLOUD):
+                settings: Any = parse_yaml(self._settings, source="settings")
+                self._claim = claim_device(self.kind, self._backend, settings)
+                self._identity = device_identity(self.kind, self._backend, settings)
             self.device.connect()
             self.check_device()
         except HgearError as error:
@@ -172,6 +184,9 @@ class DeviceNode(Worker, LifecycleNode, Generic[DeviceT]):
         def close() -> None:
             if device is not None:
                 device.close()
+            if self._claim is not None:
+                self._claim.close()
+                self._claim, self._identity = None, ""
             self._connected, self._fault, self.not_ready = False, "", "it is not active"
             closed.set()
 
@@ -182,17 +197,16 @@ class DeviceNode(Worker, LifecycleNode, Generic[DeviceT]):
             except DeviceError as error:
                 self.log().error(f"it could not be told to stop: {error}")
 
-    def _publish_diagnostics(self) -> None:
-        level = DiagnosticStatus.WARN if self.not_ready else DiagnosticStatus.OK
+    def health(self) -> Health:
         run = self.current_run()
-        values = {"connections": self._connections, "part_id": run.job.part_id if run else ""}
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if self._fault else level,
-            name=self.get_fully_qualified_name(),
-            message=self.not_ready or "connected",
+        return Health(
+            error=self._fault or self.latched,
+            warning=self.not_ready,
+            activity="connected",
             hardware_id=self._backend,
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+            values={
+                "connections": self._connections,
+                "device": self._identity,
+                "part_id": run.job.part_id if run else "",
+            },
         )
-        array = DiagnosticArray(status=[status])
-        array.header.stamp = self.now()
-        self._diagnostics.publish(array)

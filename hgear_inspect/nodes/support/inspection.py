@@ -11,7 +11,11 @@ from typing import Any
 
 from hgear_inspect import msg
 from hgear_inspect.cell.causes import cause_of
+from hgear_inspect.cell.config import CellConfig
+from hgear_inspect.cell.interlocks import require_parking_room
 from hgear_inspect.cell.parameters import CoordinatorParameters
+from hgear_inspect.cell.planning import refuse_unfit_cell
+from hgear_inspect.cell.probing_policy import ProbingPolicy, disagrees
 from hgear_inspect.cell.roster import Roster
 from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.flanks import FlankMap, Touches
@@ -47,6 +51,8 @@ class Cell:
     publish_job: Callable[[Job], None]
     publish_status: Callable[[], None]
     log: Any
+    config: CellConfig | None = None
+    probing: ProbingPolicy | None = None
 
 
 class Inspection:
@@ -66,6 +72,7 @@ class Inspection:
         self._flank_map: FlankMap | None = None
         self._touches: Touches | None = None
         self._findings: dict[str, Findings] = {}
+        self._remarks = Findings()
 
     @property
     def progress(self) -> float:
@@ -86,10 +93,13 @@ class Inspection:
             raise InputError(f"a part id is 1 to {LONGEST_PART_ID} printable characters")
         if cell.replay:
             self._recipe = plan_replay(job, self._goal, cell)
+            self._consult_archive(self._recipe)
             self._begin()
         else:
             self._recipe = goal_recipe(self._goal, cell)
             plan = LivePlan(job, self._goal, self._recipe, cell)
+            self._require_fit(self._recipe)
+            self._consult_archive(self._recipe)
             self._begin()
             self._locate(plan)
         scanned = 0.05 if not job.sensors else 0.65 if job.stylus_diameter else 0.9
@@ -110,6 +120,23 @@ class Inspection:
         if compared is not None:
             self._findings[msg.Findings.TOUCHES].include(compared)
 
+    def _require_fit(self, recipe: Recipe) -> None:
+        if (config := self._cell.config) is not None:
+            refuse_unfit_cell(config, recipe)
+            if config.probe and config.loading and (parked := config.loading.probe_position_mm):
+                require_parking_room(parked, recipe.gear, config.probe.stylus_diameter_mm)
+
+    def _consult_archive(self, recipe: Recipe) -> None:
+        with Archive(self._cell.parameters.archive or None) as archive:
+            archive.require_room(recipe)
+            earlier = archive.records(part_id=self.job.part_id, kinds=["measured"])
+        if earlier and not self._cell.parameters.replay:
+            last = earlier[-1]
+            self._remarks.warnings.append(
+                f"this part id was inspected before, last as record {last.id} "
+                f"({last.verdict.replace('_', ' ')}, {last.recorded_at})"
+            )
+
     def _begin(self) -> None:
         roster = self._cell.roster
         with self._cell.changed:
@@ -127,7 +154,7 @@ class Inspection:
             self._enter(CellStatus.LOCATING, 0.02, 0.05)
             self._step(Job.LOCATE)
             centres = centres_mm(self._receive("touches", msg.Touches.DATUM))
-        plan.settle_datum(centres)
+        plan.settle_datum(centres, self._cell.probing)
         self._recipe = plan.recipe
 
     def _scan(self) -> None:
@@ -187,6 +214,8 @@ class Inspection:
                 )
         except HgearError as problem:
             result = self._result(_joined(error, str(problem)))
+        if self._cell.probing is not None:
+            self._cell.probing.note(result)
         return msg.Result(
             part_id=self.job.part_id,
             run_id=self.job.run_id,
@@ -203,14 +232,25 @@ class Inspection:
             labels = {"part_id": job.part_id, "run_id": job.run_id}
             return {"schema": RESULT_SCHEMA, "verdict": "inconclusive", "error": error} | labels
         found = {} if error else self._findings
-        return assemble_result(
+        extra = traceability_of(job)
+        extra.include(self._remarks)
+        if error:  # What was planned is not what was done.
+            extra.values.pop("probing", None)
+        result = assemble_result(
             self._recipe,
             scan=found.get(msg.Findings.SCAN),
             probe=found.get(msg.Findings.TOUCHES),
-            extra=traceability_of(job),
+            extra=extra,
             part_id=job.part_id,
             error=error,
         )
+        if (unprobed := result.get("probing", {}).get("unprobed_parts_before")) and disagrees(
+            result
+        ):
+            result["warnings"].append(
+                f"probe and scan disagree, so check the unprobed parts before this one: {unprobed}"
+            )
+        return result
 
     def _enter(self, state: str, start: float, end: float, paced_by: str = "") -> None:
         self.state, self._span = state, (start, end, paced_by)

@@ -10,6 +10,7 @@ import numpy as np
 
 from hgear_inspect.cell.config import NOMINAL
 from hgear_inspect.cell.parameters import CoordinatorParameters
+from hgear_inspect.cell.probing_policy import ProbingPolicy
 from hgear_inspect.devices import Pose
 from hgear_inspect.devices.simulation.layout import default_step_deg
 from hgear_inspect.errors import InputError
@@ -85,8 +86,10 @@ class LivePlan:
             pitch_rad = recipe.gear.pitch_angle_rad
             job.tooth_angle = math.remainder(goal.tooth_angle[0], pitch_rad)
 
-    def settle_datum(self, centres_mm: FloatArray | None) -> None:
-        """Fix the gear frame, from the probe's touches if the recipe names surfaces."""
+    def settle_datum(
+        self, centres_mm: FloatArray | None, policy: ProbingPolicy | None = None
+    ) -> None:
+        """Fix the gear frame, from the probe's touches if any, and what else it will touch."""
         job, recipe = self._job, self.recipe
         if centres_mm is None:
             datum = Datum.as_clamped(recipe, temperature_c=self._temperature_c)
@@ -99,6 +102,14 @@ class LivePlan:
             )
         findings = self._instrument.findings(datum)
         findings.include(self._provenance())
+        if policy is not None:
+            setup = job.recipe_yaml, self._calibration and self._calibration.id
+            findings.put("probing", probing := policy.decide(recipe.gear, setup))
+            if probing["extent"] == "none":
+                job.stylus_diameter = 0.0
+                findings.warnings.append(f"the flanks were not probed: {probing['reason']}")
+            elif probing["extent"] == "some_teeth":
+                findings.warnings.append(f"the probe touched only {probing['teeth']} teeth")
         self.recipe = self._instrument.budget(recipe, datum)
         if self._cell.timing_uncertainty_s:
             self._add_timing_uncertainty(findings)

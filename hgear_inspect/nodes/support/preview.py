@@ -20,7 +20,7 @@ class FlankPreview:
     """Each batch gives its share of `most_points`, so the cost does not grow with the scan."""
 
     def __init__(self, gear: Gear, *, profiles: int, most_points: int) -> None:
-        self._gear = gear
+        self.gear = gear
         self._points_a_profile = most_points / profiles
         self._allowances: dict[str, float] = {}
         self._random = np.random.default_rng(0)
@@ -49,7 +49,7 @@ class FlankPreview:
             return
         points_mm = np.concatenate(self._unplaced)
         self._unplaced.clear()
-        located = locate_points(points_mm, self._gear, self._rough_rad)
+        located = locate_points(points_mm, self.gear, self._rough_rad)
         piece = o3d.t.geometry.PointCloud(o3d.core.Tensor(points_mm / MM_PER_M))
         piece.point.deviation = o3d.core.Tensor(located.deviation_um * 1e-6)
         piece.point.flank = o3d.core.Tensor(2 * located.helix_index + located.side_index)
@@ -65,7 +65,7 @@ class FlankPreview:
         if self._cloud is None or self._rough_rad is None:
             return np.empty((0, 4), np.float32), math.nan
         deviation_m, flank = self._cloud.point.deviation.numpy(), self._cloud.point.flank.numpy()
-        pitch_rad, base_m = self._gear.pitch_angle_rad, self._gear.base_radius_mm / MM_PER_M
+        pitch_rad, base_m = self.gear.pitch_angle_rad, self.gear.base_radius_mm / MM_PER_M
         sign = 1 - 2 * (flank & 1)
         if rotation_rad is None:
             turns, flanks = (sign * deviation_m / base_m)[::8], flank[::8]
@@ -74,6 +74,11 @@ class FlankPreview:
         turn_rad = math.remainder(rotation_rad - self._rough_rad, pitch_rad)
         columns = self._cloud.point.positions.numpy(), deviation_m - sign * turn_rad * base_m
         return np.column_stack(columns).astype(np.float32), rotation_rad
+
+    def points_mm(self) -> FloatArray:
+        if self._cloud is None:
+            return np.empty((0, 3))
+        return np.asarray(self._cloud.point.positions.numpy(), np.float64) * MM_PER_M
 
     def laser_lines_m(self) -> NDArray[np.float32]:
         lines_mm = np.concatenate([np.empty((0, 3)), *self._lines.values()])

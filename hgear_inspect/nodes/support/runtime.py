@@ -6,7 +6,9 @@ import ctypes
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import rclpy
@@ -16,13 +18,15 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from hgear_inspect.cell.environment import PARENT_VARIABLE
+from hgear_inspect.cell.environment import PARENT_VARIABLE, PULSE_VARIABLE
 from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.inputs.settings import Settings, validate
 from hgear_inspect.inputs.text import printable
+from hgear_inspect.nodes.support.diagnostics import publish_diagnostics
 from hgear_inspect.nodes.support.middleware import tuned_middleware
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
+_PULSE_S = 1.0
 
 ParametersT = TypeVar("ParametersT", bound=Settings)
 
@@ -40,9 +44,15 @@ def run_node(create: Callable[[], Any]) -> int:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
             node = create()
         executor = SingleThreadedExecutor()
+        publish_diagnostics(node)
         executor.add_node(node)
+        pulse, pulsed_s = os.environ.get(PULSE_VARIABLE), 0.0
         while not signals and parent in (None, str(os.getppid())):
             executor.spin_once(timeout_sec=0.3)
+            if pulse and time.monotonic() - pulsed_s > _PULSE_S:
+                pulsed_s = time.monotonic()
+                with suppress(OSError):
+                    os.utime(pulse)
     except HgearError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import queue
 import threading
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable
@@ -15,9 +16,13 @@ from hgear_inspect.cell.causes import cause_of
 from hgear_inspect.errors import HgearError
 from hgear_inspect.msg import CellStatus, Job, NodeReport
 from hgear_inspect.nodes import topics
+from hgear_inspect.nodes.support.diagnostics import Health
+from hgear_inspect.nodes.support.timers import steady_timer
 
 HEARTBEAT_S = 0.25
 _IDLE_S = 0.5
+_CANNOT_START = "it cannot start"
+_LINGER_S = 2.0
 
 
 class RunEndedError(HgearError):
@@ -64,12 +69,13 @@ class Worker:
         self._run: Run | None = None
         self._seen_runs: deque[str] = deque(maxlen=1000)
         self._silent_beats = 0
+        self._announced_run_id = ""
         self._tasks: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._report_lock = threading.Lock()
         self._reports = topics.REPORTS.publisher(node)
         topics.JOB.subscribe(node, self._on_job)
         topics.STATUS.subscribe(node, self._on_status)
-        node.create_timer(HEARTBEAT_S, self._beat)
+        steady_timer(node, HEARTBEAT_S, self._beat)
         self._thread = threading.Thread(target=self._work, name="worker", daemon=True)
         self._thread.start()
 
@@ -85,6 +91,18 @@ class Worker:
 
     def idle(self) -> None:
         """Called after half a second without work."""
+
+    def health(self) -> Health:
+        run = self.current_run()
+        return Health(
+            error=self.not_ready if self.not_ready.startswith(_CANNOT_START) else "",
+            warning=self.not_ready,
+            activity="inspecting" if run else "ready",
+            values={
+                "part_id": run.job.part_id if run else "",
+                "last_error": self._run.error if self._run else "",
+            },
+        )
 
     def current_run(self, run_id: str | None = None) -> Run | None:
         """The run in hand, if it is that one. Late messages from an earlier part find none."""
@@ -152,6 +170,14 @@ class Worker:
             self.fail(run, "the node was told to shut down")
         self._tasks.put(None)
         self._thread.join(self.timeout_s)
+        self._linger()
+
+    def _linger(self) -> None:
+        """DDS drops the unread reports of a node that has left, and with them word of its stop."""
+        node: Any = self
+        run, deadline_s = self._run, time.monotonic() + _LINGER_S
+        while run and self._announced_run_id == run.job.run_id and time.monotonic() < deadline_s:
+            node.executor.spin_once(timeout_sec=0.05)
 
     def _on_job(self, job: Job) -> None:
         if job.step == Job.PREPARE and job.run_id not in self._seen_runs:
@@ -193,6 +219,7 @@ class Worker:
         self.report()
 
     def _on_status(self, status: CellStatus) -> None:
+        self._announced_run_id = status.run_id
         if (run := self.current_run()) is not None:
             if status.instance not in run.job.instances:
                 self.fail(run, "the coordinator restarted")
@@ -223,6 +250,6 @@ class Worker:
         try:
             self.warm_up()
         except Exception as error:
-            self.not_ready = f"it cannot start: {error}"
+            self.not_ready = f"{_CANNOT_START}: {error}"
             raise
         self.report()

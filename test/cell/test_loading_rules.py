@@ -1,0 +1,213 @@
+"""The rules for motion, entry, probing, recipes by name and devices in use, apart from ROS."""
+
+import os
+import shutil
+import signal
+from types import SimpleNamespace as Message
+
+import numpy as np
+import pytest
+
+from hgear_inspect.cell import supervisor
+from hgear_inspect.cell.claims import claim_device
+from hgear_inspect.cell.config import LoadingConfig, ProbeConfig
+from hgear_inspect.cell.environment import DISCOVERY_RANGE, private_domain
+from hgear_inspect.cell.interlocks import Interlocks, require_parking_room
+from hgear_inspect.cell.probing_policy import ProbingPolicy
+from hgear_inspect.cell.recipe_folder import named_recipe
+from hgear_inspect.cli.main import main
+from hgear_inspect.cli.support.direct_devices import direct_devices
+from hgear_inspect.errors import HgearError, InputError
+from hgear_inspect.gear import SIDES, parse_recipe
+from hgear_inspect.io.archive import Archive, ArchiveError
+from hgear_inspect.metrology.evaluation import assemble_result
+from hgear_inspect.nodes.support.flank_cloud import flank_rows
+from hgear_inspect.nodes.support.packages import require_package
+from support.cells import GEAR, RECIPE, small_config, until, write_config
+
+ALL = ["part_present", "clamped", "robot_clear"]
+
+
+def inputs(*missing, source="plc"):
+    return Message(source=source, **{name: name not in missing for name in ALL})
+
+
+def state(node, **keys):
+    usual = {"instance": "1", "latched": "", "barred": False, "turning": False, "parked": True}
+    return Message(node=node, **usual | keys)
+
+
+def interlocks(require=ALL):
+    return Interlocks(["stage", "probe"], LoadingConfig(require=require), beat_s=0.25)
+
+
+@pytest.mark.parametrize(
+    ("require", "missing", "may_inspect", "may_park"),
+    [
+        (ALL, [], True, True),
+        (ALL, ["robot_clear"], False, False),
+        (ALL, ["clamped"], False, False),
+        (ALL, ["part_present", "clamped"], False, True),
+        (ALL, ALL, False, False),
+        (["clamped"], ["part_present", "clamped"], False, False),
+        (["robot_clear"], ["part_present", "clamped"], True, True),
+    ],
+)
+def test_demanded_inputs_bar_motion(require, missing, may_inspect, may_park):
+    cell = interlocks(require)
+    assert cell.barred(empty_stage=True) == "no loader inputs have arrived"
+    cell.note_inputs(inputs(*missing))
+    assert (not cell.barred(), not cell.barred(empty_stage=True)) == (may_inspect, may_park)
+
+
+def test_senders_must_agree_and_none_may_fall_silent():
+    cell = interlocks()
+    cell.note_inputs(inputs("robot_clear", source="robot"))
+    cell.note_inputs(inputs())
+    assert cell.barred() == "the robot is not clear"
+    cell.note_inputs(inputs(source="robot"))
+    for _ in range(5):
+        assert not cell.barred()
+        cell.beat()
+        cell.note_inputs(inputs())
+    assert "'robot' have gone silent" in cell.barred()
+
+
+def test_a_latch_outlives_its_node():
+    cell = interlocks([])
+    cell.note_state(state("probe", latched="collision"))
+    cell.note_state(state("probe", instance="2"))
+    assert "probe: collision" in cell.barred()
+    cell.note_state(state("probe", instance="2"), acknowledged=True)
+    assert not cell.barred()
+
+
+def test_entry_needs_the_word_of_every_living_device():
+    cell, heard = interlocks(), {"stage": "1", "probe": "1"}
+    cell.note_state(state("stage"))
+    assert "probe" in cell.unsafe(heard)
+    cell.note_state(state("probe"))
+    assert not cell.unsafe(heard)
+    assert "probe" in cell.unsafe({"stage": "1"})
+    assert "probe" in cell.unsafe(heard | {"probe": "2"})
+    cell.note_state(state("stage", parked=False))
+    assert "stage" in cell.unsafe(heard)
+
+
+def test_a_probe_is_not_parked_within_the_gear():
+    with pytest.raises(InputError, match="too near this gear"):
+        require_parking_room((GEAR.tip_radius_mm, 0, 0), GEAR, 1.5)
+
+
+def test_probing_thins_out_only_while_there_is_no_doubt():
+    policy = ProbingPolicy(ProbeConfig(backend="simulated", every_nth_part=3, teeth=4))
+
+    def teeth(verdict="pass", failed=(), setup="A", kind="herringbone"):
+        probing = policy.decide(Message(teeth=61, kind=kind), setup)
+        checks = [{"path": path, "verdict": "fail"} for path in failed]
+        policy.note({"verdict": verdict, "checks": checks, "probing": probing})
+        return probing["teeth"]
+
+    assert [teeth() for _ in range(7)] == [61, 0, 0, 4, 0, 0, 4]
+    assert [teeth("inconclusive"), teeth("inconclusive"), teeth(), teeth()] == [0, 61, 61, 0]
+    assert [teeth(), teeth("fail", ["probe.F_r"])] == [0, 4]
+    assert [teeth("fail", ["probe.F_r", "F_r"]), teeth()] == [61, 0]  # Both found that fault.
+    assert [teeth(setup="B", kind="spur") for _ in range(4)] == [61, 0, 0, 61]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"loading": {}}, "probe_position_mm is required"),
+        ({"loading": {"require": ["door"]}}, "robot_clear"),
+        (
+            {"lasers": {}, "simulation": None, "probe": {"backend": "simulated", "teeth": 4}},
+            "must probe every tooth",
+        ),
+    ],
+)
+def test_mistake_in_the_config_is_named(tmp_path, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        small_config(tmp_path, **keys)
+
+
+def test_a_recipe_name_stays_in_its_folder(tmp_path):
+    folder = tmp_path / "recipes"
+    folder.mkdir()
+    for file in ("outside.yaml", "recipes/a.yaml", "recipes/b.yaml", "recipes/b.yml"):
+        (tmp_path / file).write_text(RECIPE)
+    assert named_recipe(folder, "a").gear == GEAR
+    for name in ("../outside", str(tmp_path / "outside"), "", "*", "a\0", "a.yaml"):
+        with pytest.raises(InputError, match="there is no recipe"):
+            named_recipe(folder, name)
+    with pytest.raises(InputError, match="twice"):
+        named_recipe(folder, "b")
+
+
+def test_devices_of_a_running_cell_are_not_taken_over(tmp_path):
+    address = {"host": "127.0.0.1", "group": tmp_path.name}
+    config = small_config(tmp_path, stage={"backend": "xps", "settings": address})
+    with (
+        claim_device("stage", "xps", address | {"timeout_s": 9}),
+        pytest.raises(HgearError, match="the stage is in use by a running cell"),
+        direct_devices(config, "calibrate"),
+    ):
+        pass
+    claim_device("stage", "xps", address).close()
+
+
+def test_a_disk_without_room_for_the_record_is_named(tmp_path, monkeypatch):
+    with Archive(tmp_path / "archive.sqlite") as archive:
+        archive.require_room(parse_recipe(RECIPE))
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: Message(free=500_000))
+        with pytest.raises(ArchiveError, match=r"full: 0\.5 MB"):
+            archive.require_room(parse_recipe(RECIPE))
+
+
+def test_must_pass_and_the_archive_of_a_config(tmp_path):
+    config = write_config(tmp_path)
+    recipe = parse_recipe(RECIPE.partition("tolerances")[0])
+    with Archive(tmp_path / "archive.sqlite") as archive:
+        archive.add(assemble_result(recipe), recipe)
+    show = ["show", "1", "--json", "--config", str(config)]
+    assert main(["records", *show, "--must-pass"]) == main(["records", "--must-pass", *show]) == 5
+    assert main(["records", *show]) == 0
+
+
+def test_a_missing_package_is_named():
+    with pytest.raises(InputError, match=r"no_such_viewer is not installed.*rviz:=false"):
+        require_package("no_such_viewer", argument="rviz")
+
+
+def test_the_cloud_is_even_and_its_normals_point_out_of_the_teeth():
+    random, count = np.random.default_rng(0), 6000
+    low, high = GEAR.roll_length_mm(np.array([GEAR.root_form_radius_mm, GEAR.tip_form_radius_mm]))
+    blocks = []
+    for helix in GEAR.helices:
+        for side in SIDES:
+            tooth = np.maximum(random.integers(-GEAR.teeth, GEAR.teeth, count), 0)  # half on one
+            z_mm = GEAR.mid_face_mm(helix) + random.uniform(-7.9, 7.9, count)
+            place = helix, side, tooth, random.uniform(low, high, count), z_mm
+            blocks.append(GEAR.flank_points_mm(*place, deviation_um=5.0, rotation_rad=0.1))
+    rows = flank_rows(np.concatenate(blocks), GEAR, 0.1)
+    a_tooth = np.bincount(rows[:, 6].astype(int))[1:]
+    assert len(a_tooth) == GEAR.teeth
+    assert a_tooth[0] < 2.5 * a_tooth[1:].mean()  # It had 13 times as many.
+    assert rows[:, 7] == pytest.approx(5e-6, abs=1e-8)
+    lifted = flank_rows(1e3 * rows[:, :3].astype(float) + 0.01 * rows[:, 3:6], GEAR, 0.1)
+    along_um = 5 + 10 / np.cos(GEAR.base_helix_angle_rad)
+    assert 1e6 * lifted[:, 7] == pytest.approx(along_um, abs=0.05)
+
+
+@pytest.mark.slow
+def test_a_node_that_hangs_is_started_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(supervisor, "_SHORTEST_HANG_S", 4.0)
+    config = small_config(tmp_path, replay="bag", timeout_s=1)
+    with private_domain() as domain:
+        environment = os.environ | {"ROS_DOMAIN_ID": str(domain), DISCOVERY_RANGE: "LOCALHOST"}
+        with supervisor.Supervisor(config, groups=["devices"], environment=environment) as cell:
+            first = cell.processes["replay"]
+            until(lambda: cell._pulse("replay").stat().st_mtime_ns, "the node to spin")
+            first.send_signal(signal.SIGSTOP)
+            until(lambda: cell.processes["replay"] is not first, "its successor")
+    assert (cell.hangs, first.returncode) == (["replay"], -signal.SIGKILL)
