@@ -5,20 +5,30 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from pydantic import Field
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
 from hgear_inspect.inputs.settings import Settings
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.display.banner import choose_banner, draw_banner
+from hgear_inspect.nodes.display.banner import (
+    NO_SIGNAL,
+    Banner,
+    choose_banner,
+    draw_banner,
+    lasting,
+)
 from hgear_inspect.nodes.display.charts import draw_charts
 from hgear_inspect.nodes.display.messages import image
+from hgear_inspect.nodes.display.scales import colour_range_um
 from hgear_inspect.nodes.display.scene import flank_cloud, gear_markers, sensor_markers
+from hgear_inspect.nodes.display.sign import sign_markers
 from hgear_inspect.nodes.display.watch import Watch
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
 from hgear_inspect.nodes.topics import Topic
@@ -28,16 +38,22 @@ CHARTS = Topic("display/charts", Image, 1, latched=True)
 GEAR = Topic("display/gear", MarkerArray, 1, latched=True)
 FLANKS = Topic("display/flanks", PointCloud2, 1, latched=True)
 SENSORS = Topic("display/sensors", MarkerArray, 1, latched=True)
+SIGN = Topic("display/sign", MarkerArray, 1, latched=True)
 
 _NICENESS = 10
+_FAREWELL_S = 1.0
 
 
 class VisualiserParameters(Settings):
     range_um: float = Field(
-        10.0, gt=0, le=10_000, description="Deviation at each end of the colour scale."
+        0.0,
+        ge=0,
+        le=10_000,
+        description="Deviation at each end of the colour scale. 0: the tolerance.",
     )
     rate_hz: float = Field(2.0, ge=0.2, le=10, description="Most updates of the display a second.")
     timeout_s: float = Field(5.0, ge=1, description="Silence after which the cell counts as lost.")
+    hold_s: float = Field(30.0, ge=1, description="Longest time for which a pass is shown.")
 
 
 class Layer:
@@ -58,22 +74,35 @@ class Visualiser(Node):
     def __init__(self) -> None:
         super().__init__("visualiser")
         self._settings = declare_parameters(self, VisualiserParameters)
-        self._watch = Watch()
+        self._watch = Watch(self._settings.hold_s)
         self._last_status_s = time.monotonic()
-        range_um = self._settings.range_um
+        period_s = 1 / self._settings.rate_hz
 
-        self._banner = Layer(BANNER.publisher(self), lambda banner: image(draw_banner(banner)))
-        self._charts = Layer(
-            CHARTS.publisher(self), lambda part: image(draw_charts(part, range_um))
-        )
+        self._sign = SIGN.publisher(self)
+        lifetime_s = period_s + self._settings.timeout_s
+        self._draw_sign = lru_cache(maxsize=16)(partial(sign_markers, lifetime_s=lifetime_s))
+        self._strip = BANNER.publisher(self)
+        self._banner = Layer(self._strip, lambda banner: image(draw_banner(banner)))
+        self._charts = Layer(CHARTS.publisher(self), lambda *shown: image(draw_charts(*shown)))
         self._gear = Layer(GEAR.publisher(self), gear_markers)
-        self._flanks = Layer(FLANKS.publisher(self), partial(flank_cloud, range_um=range_um))
+        self._flanks = Layer(FLANKS.publisher(self), flank_cloud)
         self._sensors = Layer(SENSORS.publisher(self), sensor_markers)
 
         for topic in (topics.JOB, topics.PREVIEW, topics.TOUCHES, topics.RESULT):
             topic.subscribe(self, partial(self._watch.note, topic.name))
         topics.STATUS.subscribe(self, self._on_status)
-        self._timer = self.create_timer(1 / self._settings.rate_hz, self._refresh)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._timer = self.create_timer(period_s, self._refresh, clock=steady)
+
+    def close(self) -> None:
+        """RViz outlives this node, and keeps what it was sent last."""
+        self._announce(NO_SIGNAL)
+        for publisher in (self._sign, self._strip):
+            publisher.wait_for_all_acked(Duration(seconds=_FAREWELL_S))
+
+    def _announce(self, banner: Banner) -> None:
+        self._sign.publish(self._draw_sign(banner.headline, banner.colour))
+        self._banner.show(lasting(banner))
 
     def _on_status(self, status: Any) -> None:
         self._watch.note(topics.STATUS.name, status)
@@ -82,16 +111,19 @@ class Visualiser(Node):
     def _refresh(self) -> None:
         watch, started_s = self._watch, time.monotonic()
         alive = started_s - self._last_status_s < self._settings.timeout_s
-        self._banner.show(choose_banner(watch, cell_alive=alive))
+        if not alive:
+            watch.expire()
+        self._announce(choose_banner(watch, cell_alive=alive))
 
         part, preview, angle_rad = watch.part, watch.current("preview"), watch.tooth_angle_rad
         status = watch.current("status")
         scanning = alive and status is not None and status.state == status.SCANNING
         laser_line = preview.laser_line if scanning and preview is not None else None
-        self._flanks.show(part, preview, angle_rad)
+        range_um = self._settings.range_um or colour_range_um(part.recipe if part else None)
+        self._flanks.show(part, preview, angle_rad, range_um)
         self._sensors.show(part, laser_line, watch.current("touches"), angle_rad)
         self._gear.show(part)
-        self._charts.show(part)
+        self._charts.show(part, range_um)
 
         # Time spent drawing is neither the cell's silence nor part of the pause before the next.
         self._last_status_s += time.monotonic() - started_s

@@ -9,11 +9,20 @@ from hgear_inspect.cell.config import load_config
 from hgear_inspect.cell.description import describe_cell
 from hgear_inspect.flanks import FlankMapBuilder
 from hgear_inspect.metrology.evaluation import assemble_result, evaluate
+from hgear_inspect.metrology.iso1328.entries import put_pitch
 from hgear_inspect.nodes.display import palette
-from hgear_inspect.nodes.display.banner import Banner, choose_banner, draw_banner
+from hgear_inspect.nodes.display.banner import Banner, choose_banner, draw_banner, lasting
+from hgear_inspect.nodes.display.canvas import new_figure, write
 from hgear_inspect.nodes.display.charts import draw_charts
-from hgear_inspect.nodes.display.reading import ranked_checks, tolerance_used, worst_tooth
+from hgear_inspect.nodes.display.reading import (
+    against_limit,
+    ranked_checks,
+    tolerance_used,
+    worst_tooth,
+)
+from hgear_inspect.nodes.display.scales import colour_range_um
 from hgear_inspect.nodes.display.watch import Part, Watch
+from hgear_inspect.results.findings import Findings
 from support import display
 from support.clouds import SPUR, TrueGear, make_recipe
 
@@ -23,7 +32,7 @@ PASSED = display.result("a", RECIPE, {"verdict": "pass"})
 
 def watching(*messages):
     topics = {"Job": "job", "CellStatus": "status", "Result": "result", "ScanPreview": "preview"}
-    watch = Watch()
+    watch = Watch(hold_s=3600)
     for message in messages:
         watch.note(topics[type(message).__name__], message)
     return watch
@@ -62,9 +71,44 @@ def test_a_part_never_wears_the_pass_or_the_flanks_of_the_one_before(later, head
         assert watching(*messages).current("preview") is None
 
 
-def test_a_silent_cell_shows_no_verdict():
-    assert banner_of(PASSED, display.status(), cell_alive=False).headline == "NO SIGNAL"
-    assert banner_of(PASSED).headline == "NO SIGNAL"
+def test_a_silent_cell_shows_no_verdict_and_does_not_look_ready():
+    lost = banner_of(PASSED, display.status(), cell_alive=False)
+    assert lost.headline == banner_of(PASSED).headline == "⚠ NO SIGNAL"
+    assert np.linalg.norm(np.subtract(lost.colour, banner_of(display.status()).colour)) > 0.5
+
+
+@pytest.mark.parametrize(
+    ("event", "headline"),
+    [
+        (display.status(state="not_ready", message="it is shutting down"), "NOT READY"),
+        (display.status("b", "preparing"), "PREPARING"),
+        (display.status(instance="second"), "READY"),
+        (display.status(second=3603), "READY"),
+    ],
+    ids=["stopped or refusing", "a part that got no job", "restarted", "old"],
+)
+def test_a_pass_expires_and_does_not_come_back(event, headline):
+    before = [PASSED, display.status()]
+    assert banner_of(*before, event).headline == headline
+    after = banner_of(*before, event, display.status())
+    assert after.headline == "READY"
+    assert after.lines[2].startswith("Expired: part a")
+    next_pass = display.result("c", RECIPE, {"verdict": "pass"}, second=4000)
+    assert banner_of(*before, event, display.status(), next_pass).headline == "✔ PASS"
+
+
+def test_a_refused_part_takes_the_pass_down():
+    refused = display.result("b", RECIPE, {"verdict": "inconclusive", "error": "bad recipe"}, 3)
+    banner = banner_of(display.job("a", RECIPE), PASSED, display.status(), refused)
+    assert (banner.headline, banner.lines[:2]) == ("? INCONCLUSIVE", ("part b", "bad recipe"))
+    stuck = display.status(state="not_ready", message="no stage", second=4)
+    assert banner_of(refused, stuck).lines[1] == "no stage · Last part: bad recipe"
+
+
+def test_the_image_which_rviz_keeps_for_ever_never_shows_a_pass():
+    kept = lasting(banner_of(PASSED, display.status()))
+    assert "pass" not in " ".join([kept.headline, *kept.lines]).lower()
+    assert kept.colour != palette.VERDICT["pass"]
 
 
 def test_the_display_waits_for_the_cell_as_long_as_the_config_says(tmp_path):
@@ -84,10 +128,8 @@ def test_faults_are_named():
     assert watching(broken).part is None
     not_ready = display.status(state="not_ready", message="no stage")
     assert "no stage" in banner_of(not_ready).lines
-    assert "Cell not ready: no stage" in banner_of(PASSED, not_ready).lines
 
 
-@pytest.mark.parametrize("state", ["ready", "not_ready"])
 @pytest.mark.parametrize(
     ("origin", "marks"),
     [
@@ -96,9 +138,9 @@ def test_faults_are_named():
         ({"replays": {}, "simulated": True}, "REPLAY · SIMULATED · "),
     ],
 )
-def test_a_pass_that_is_not_the_parts_says_so(origin, marks, state):
+def test_a_pass_that_is_not_the_parts_says_so(origin, marks):
     ended = display.result("a", RECIPE, {"verdict": "pass"} | origin)
-    banner = banner_of(ended, display.status(state=state))
+    banner = banner_of(ended, display.status())
     assert banner.lines[2].startswith(marks)
     assert (banner.colour == palette.VERDICT["pass"]) == ("replays" not in origin)
 
@@ -106,7 +148,8 @@ def test_a_pass_that_is_not_the_parts_says_so(origin, marks, state):
 def test_a_failed_part_names_its_fault_and_its_tooth(tooth_8_is_off):
     banner = banner_of(display.result("a", RECIPE, tooth_8_is_off), display.status())
     assert banner.headline == "✖ FAIL"
-    assert banner.lines[1].startswith("Out of tolerance: f_P apex")
+    assert banner.lines[1].startswith("Out of tolerance: Apex ")
+    assert banner.lines[1].endswith("30.0 µm, limit 20; and 1 more")
     assert worst_tooth(tooth_8_is_off)[0] == 8
     assert worst_tooth(tooth_8_is_off | {"checks": []})[0] == 8
     assert [tolerance_used(check) for check in ranked_checks(tooth_8_is_off)] == pytest.approx(
@@ -114,15 +157,68 @@ def test_a_failed_part_names_its_fault_and_its_tooth(tooth_8_is_off):
     )
 
 
+def pitch_result(position_um):
+    found = Findings()
+    put_pitch(found, "iso1328.single.left", position_um, 8)
+    found.put("iso1328.single.left.uncertainty_um", {"f_p_um": 1.0, "f_u_um": 1.0, "F_pk_um": 1.0})
+    return found
+
+
+@pytest.mark.parametrize("key", ["f_p_um", "f_u_um", "F_pk_um"])
+@pytest.mark.parametrize("tooth", [1, 20, 58, 61])
+@pytest.mark.parametrize("shift_um", [-20, 20])
+def test_the_tooth_that_is_out_of_place_is_named_and_not_its_neighbour(key, tooth, shift_um):
+    recipe = make_recipe(SPUR | {"teeth": 61}, tolerances={"limits": {key: 8}})
+    # Runout decides which of the tooth's two pitches is the worse.
+    position_um = 3 * np.sin(np.arange(61) * 2 * np.pi / 61)
+    position_um[tooth - 1] += shift_um
+    assert worst_tooth(assemble_result(recipe, scan=pitch_result(position_um)))[0] == tooth
+
+
+@pytest.mark.parametrize("tolerances", [{}, {"limits": {"f_p_um": 8}}])
+def test_a_good_part_has_no_worst_tooth(tolerances):
+    recipe = make_recipe(SPUR, tolerances=tolerances)
+    for shift_um, named in ((0.5, False), (6, True)):
+        found = pitch_result(shift_um * (np.arange(23) == 4))
+        assert bool(worst_tooth(assemble_result(recipe, scan=found))) == named
+
+
+@pytest.mark.parametrize(
+    ("value", "words"),
+    [(24.6, "24.6 ± 1.2 µm, limit 25"), (12.0, "12.0 µm, limit 25"), (None, "not measured")],
+)
+def test_a_borderline_value_shows_its_uncertainty(value, words):
+    check = {"path": "runout.single.F_r_um", "upper": 25, "uncertainty": 1.2, "unit": "µm"}
+    assert against_limit(check | {"value": value}) == words
+
+
+def test_the_colours_reach_to_the_tolerance():
+    assert colour_range_um(make_recipe(tolerances={"limits": {"F_alpha_um": 40}})) == 40
+    # ISO 1328-1, class 5: f_pT = 0.001 d + 0.4 m + 5 = 5.42, rounded to half a micrometre.
+    assert colour_range_um(make_recipe(SPUR, tolerances={"iso_class": 5})) == 5.5
+
+
+def test_a_long_reason_is_wrapped_and_loses_no_word():
+    reason = "; ".join(f"laser_{number} has not said that it stopped" for number in range(12))
+    figure = new_figure(1300, 80, palette.PANEL)
+    write(figure, 0, 40, reason, width=1270, height=72, size=28)
+    [text] = figure.texts
+    assert text.get_text().split() == reason.split()
+    box = text.get_window_extent()
+    assert box.width <= 1270
+    assert box.height <= 76
+    assert text.get_fontsize() >= 14
+
+
 def test_verdicts_differ_in_shape_and_not_only_in_colour():
     def lettering(verdict):
         ended = display.result("a", RECIPE, {"verdict": verdict})
-        pixels = draw_banner(banner_of(ended, display.status()))[:, :1000].astype(int)
+        pixels = draw_banner(banner_of(ended, display.status()))[:, :600].astype(int)
         return np.abs(pixels - pixels[0, 0]).max(axis=-1) > 100
 
     shapes = [lettering(verdict) for verdict in palette.VERDICT]
-    assert all(shape.any(axis=1).mean() > 0.45 for shape in shapes)
-    assert all((a ^ b).sum() > 5000 for a, b in itertools.combinations(shapes, 2))
+    assert all(shape.any(axis=1).mean() > 0.25 for shape in shapes)
+    assert all((a ^ b).sum() > 4000 for a, b in itertools.combinations(shapes, 2))
 
 
 def test_the_bar_shows_the_progress():
@@ -141,8 +237,16 @@ def has_curve(pixels, side):
     return (np.abs(pixels - np.multiply(palette.SIDE[side], 255)).max(axis=-1) < 30).sum() > 100
 
 
+@pytest.mark.parametrize(("limit_um", "rows"), [(20, range(1, 5)), (0.03, range(140, 175))])
+def test_transmission_error_is_drawn_to_its_tolerance(limit_um, rows):
+    recipe = make_recipe(master={"teeth": 106}, tolerances={"limits": {"F_is_um": limit_um}})
+    curve = {"angle_deg": [0, 90, 180, 270], "te_um": [0, 0.03, 0, 0.03]}
+    plot = draw_charts(Part(recipe, {"te": {"right": {"curve": curve}}}), 10)[415:590].astype(int)
+    assert (plot[..., 0] - plot[..., 2] > 60).any(axis=1).sum() in rows
+
+
 def test_the_charts_plot_what_was_evaluated_and_nothing_else(tooth_8_is_off):
-    apex, transmission_error = slice(170, 345), slice(415, 590)
+    apex, transmission_error = slice(188, 345), slice(415, 590)
     evaluated = draw_charts(Part(RECIPE, tooth_8_is_off), 10)
     assert has_curve(evaluated[apex], "right")
     assert has_curve(evaluated[transmission_error], "right")

@@ -134,6 +134,8 @@ def test_apex_points_and_band_are_magnified_alike(upper_hand, toward_left_hand_h
     assert set(np.round(points_of(markers, "tolerance")[:, 2] * um_per_unit, 6)) == {-20, 20}
     assert not points_of(markers, "centre plane")[:, 2].any()
     assert not len(points_of(markers, "apex right"))
+    [plus] = [marker for marker in markers if marker.text == "apex +"]
+    assert np.sign(plus.pose.position.z) == toward_left_hand_helix
 
 
 def test_the_skin_evens_out_noise_and_covers_only_what_was_measured():
@@ -149,6 +151,34 @@ def test_the_skin_evens_out_noise_and_covers_only_what_was_measured():
     assert len(skin_mm) == pytest.approx(120_000 * 3 / 8, rel=0.08)
 
 
+def colours_of(true, points_mm, deviation_um):
+    part = Part(make_recipe())
+    preview = display.preview("a", points_mm, deviation_um)
+    points, colours = decode(scene.flank_cloud(part, preview, 0.0, 10.0))
+    x, y, z = points.T / part.placement.scale
+    pitches = (true.centre_angle("upper", 0, np.abs(z)) - np.arctan2(y, x)) * 27 / math.tau
+    return np.round(pitches) % 27 + 1, colours
+
+
+def test_thin_teeth_do_not_hide_a_displaced_one():
+    true = TrueGear()
+    on_tooth_8 = np.repeat(np.arange(27), 300) == 7
+    displaced_um = np.tile(np.r_[8.0 * on_tooth_8, -8.0 * on_tooth_8], 2)
+    tooth, colours = colours_of(true, true.cloud(per_flank=300), displaced_um - 15)
+    assert colours[tooth != 8].min() > 220
+    warmth = colours[tooth == 8, 0] - colours[tooth == 8, 2]
+    assert np.abs(warmth).min() > 100
+    assert (warmth > 0).mean() == pytest.approx(0.5, abs=0.05)
+
+
+def test_noise_and_reflections_leave_no_spots():
+    true, random = TrueGear(), np.random.default_rng(0)
+    points_mm = true.cloud(per_flank=1100)
+    thrown_um = (random.random(len(points_mm)) < 0.02) * random.normal(0, 100, len(points_mm))
+    _, colours = colours_of(true, points_mm, random.normal(0, 2, len(points_mm)) + thrown_um)
+    assert (colours.min(axis=1) < 200).mean() < 2e-4
+
+
 def test_a_nick_is_outlined_on_its_flank_and_turned_to_the_front():
     true, recipe = TrueGear(SPUR), make_recipe(SPUR, tolerances={"iso_class": 7})
 
@@ -162,4 +192,10 @@ def test_a_nick_is_outlined_on_its_flank_and_turned_to_the_front():
     centre = part.placement.place(true.flank("single", "left", 6, 3.0, 1.5))
     away_mm = np.linalg.norm(points_of(markers) - centre, axis=1) / part.placement.scale
     assert away_mm.max() < 0.7
-    assert markers[-1].text.endswith("tooth 7")
+    assert markers[-1].text.endswith("tooth 7 left")
+    # Off the flank on the side of the air, and with a pin that no tooth can hide.
+    turned = np.cross(centre, points_of(markers).mean(axis=0))[0, 2]
+    assert turned > 0
+    foot, head = points_of(scene.gear_markers(part).markers, "defect pins")[:2]
+    assert np.linalg.norm(foot - centre) / part.placement.scale < 0.3
+    assert np.hypot(*head[:2]) / part.placement.scale > true.tip_radius

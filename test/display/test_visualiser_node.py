@@ -1,6 +1,8 @@
 """The visualiser in a real cell, heard as RViz hears it: by the saved view's topics and QoS."""
 
 import signal
+from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +11,9 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
+from hgear_inspect.cell import supervisor
 from hgear_inspect.cell.config import load_config
-from hgear_inspect.cell.description import GROUPS
+from hgear_inspect.cell.description import GROUPS, describe_cell
 from hgear_inspect.nodes.display import palette
 from hgear_inspect.nodes.private_cell import private_cell
 from hgear_inspect.resources import share_path
@@ -48,18 +51,36 @@ def open_view(node):
     return shown
 
 
+def sign_is(shown, colour):
+    live = shown["Sign"].markers[-1].color
+    return np.allclose((live.r, live.g, live.b), colour)
+
+
 def shows_passed_part(shown):
     return (
-        np.allclose(shown["Verdict"].data[:3], np.multiply(palette.VERDICT["pass"], 255), atol=1)
-        and {"gear", "apex left", "worst tooth"} <= {item.ns for item in shown["Gear"].markers}
+        sign_is(shown, palette.VERDICT["pass"])
+        and {"gear", "apex left"} <= {item.ns for item in shown["Gear"].markers}
         and shown["Flanks"].width > 10_000
     )
+
+
+def with_long_hold(*args, **options):
+    """However slow the host, no pass expires from age alone."""
+    return [
+        replace(spec, parameters=spec.parameters | {"hold_s": 3600.0})
+        if spec.name == "visualiser"
+        else spec
+        for spec in describe_cell(*args, **options)
+    ]
 
 
 @pytest.fixture(scope="module")
 def cell(tmp_path_factory):
     config = load_config(small_cell(tmp_path_factory.mktemp("display")))
-    with private_cell(config, groups=GROUPS, namespace="line_1") as cell:
+    with ExitStack() as stack:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(supervisor, "describe_cell", with_long_hold)
+            cell = stack.enter_context(private_cell(config, groups=GROUPS, namespace="line_1"))
         cell.wait_until_ready()
         wait_for(lambda: cell.client.node.count_publishers("display/banner"))
         assert cell.client.start("SN-1").wait().verdict == "pass"
@@ -72,6 +93,12 @@ def test_a_view_opened_after_the_verdict_shows_the_part(cell):
     framed = [shown["Flanks"], *shown["Gear"].markers]
     assert {item.header.frame_id for item in framed} == {VIEW["Global Options"]["Fixed Frame"]}
     assert cell.supervisor.exits == []
+
+    # Whatever is green runs out in RViz unless it is sent again, and it is.
+    assert np.allclose(shown["Verdict"].data[:3], np.multiply(palette.IDLE, 255), atol=1)
+    sign = shown["Sign"]
+    assert sign.markers[-1].lifetime.sec == 30
+    wait_for(lambda: shown["Sign"] is not sign)
 
 
 def test_the_saved_view_has_the_publishers_topics_and_qos(cell):
@@ -98,3 +125,17 @@ def test_a_frozen_visualiser_holds_up_no_part_and_a_new_one_catches_up(cell):
     wait_for(lambda: cell.supervisor.processes["visualiser"] is not frozen)
     shown = open_view(cell.client.node)
     wait_for(lambda: shows_passed_part(shown))
+
+
+def test_a_refused_part_and_a_stop_each_take_the_pass_down(cell):
+    shown = open_view(cell.client.node)
+    assert cell.client.start("SN-3", recipe_yaml="gear: {}").wait().verdict == "inconclusive"
+    wait_for(lambda: sign_is(shown, palette.VERDICT["inconclusive"]))
+
+    cell.supervisor.processes["visualiser"].terminate()
+    lost = np.multiply(palette.LOST, 255)
+    wait_for(
+        lambda: (
+            sign_is(shown, palette.LOST) and np.allclose(shown["Verdict"].data[:3], lost, atol=1)
+        )
+    )

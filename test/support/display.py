@@ -21,8 +21,10 @@ def job(run_id, recipe, second=1):
     )
 
 
-def status(run_id="", state="ready", progress=0.0, message=""):
+def status(run_id="", state="ready", progress=0.0, message="", second=2, instance="first"):
     return msg.CellStatus(
+        stamp=Time(sec=second),
+        instance=instance,
         part_id=run_id and f"part {run_id}",
         run_id=run_id,
         state=state,

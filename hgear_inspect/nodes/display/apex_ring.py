@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from hgear_inspect.gear import SIDE_SIGN, Recipe
+from hgear_inspect.gear import SIDE_SIGN, Gear, Recipe
 from hgear_inspect.nodes.display import palette
-from hgear_inspect.nodes.display.messages import marker
+from hgear_inspect.nodes.display.messages import label, marker
 from hgear_inspect.nodes.display.placement import (
     RING_TIP_RADII,
     Placement,
@@ -21,7 +21,7 @@ from hgear_inspect.nodes.display.placement import (
 from hgear_inspect.nodes.display.reading import apex_band, apex_by_side_um
 
 _HALF_HEIGHT = 0.07  # display units, for the band or the farthest point
-_LEAST_SPAN_UM = 5.0
+LEAST_SPAN_UM = 5.0
 _CIRCLE_RAD = np.linspace(0, math.tau, 181)
 _SHAPES = {"left": Marker.SPHERE_LIST, "right": Marker.POINTS}
 
@@ -30,10 +30,15 @@ def magnification(recipe: Recipe, result: Mapping[str, Any]) -> float:
     """A round factor by which the apex deviations are drawn larger than the gear."""
     band = apex_band(recipe)
     spans_um = [float(np.abs(f_P).max()) for f_P in apex_by_side_um(result).values()]
-    span_um = max(_LEAST_SPAN_UM, band.half_width_um if band else 0.0, *spans_um)
+    span_um = max(LEAST_SPAN_UM, band.half_width_um if band else 0.0, *spans_um)
     largest = _HALF_HEIGHT / (Placement(recipe.gear).scale * span_um * 1e-3)
     decade = 10.0 ** math.floor(math.log10(largest))
     return decade * max(step for step in (1, 1.5, 2, 3, 5, 7) if step <= largest / decade + 1e-9)
+
+
+def plus_is_up(gear: Gear) -> bool:
+    """f_P is positive toward the left-hand helix."""
+    return gear.hand_sign("upper") < 0
 
 
 def apex_markers(placement: Placement, recipe: Recipe, result: Mapping[str, Any]) -> list[Any]:
@@ -41,8 +46,8 @@ def apex_markers(placement: Placement, recipe: Recipe, result: Mapping[str, Any]
     if gear.kind != "herringbone":
         return []
     radius_mm = RING_TIP_RADII * gear.tip_radius_mm
-    # f_P is positive toward the left-hand helix.
-    mm_per_um = -gear.hand_sign("upper") * 1e-3 * magnification(recipe, result)
+    up = 1 if plus_is_up(gear) else -1
+    mm_per_um = up * 1e-3 * magnification(recipe, result)
 
     plane = placement.place(cylindrical([[radius_mm], [gear.tip_radius_mm]], _CIRCLE_RAD, 0.0))
     markers = [
@@ -51,6 +56,9 @@ def apex_markers(placement: Placement, recipe: Recipe, result: Mapping[str, Any]
         ),
         marker("centre plane", Marker.LINE_STRIP, plane[0], palette.TEXT, 0.002),
     ]
+    beside = placement.scale * radius_mm + 0.1
+    for text, z in (("apex +", up * _HALF_HEIGHT), ("apex -", -up * _HALF_HEIGHT)):
+        markers.append(label("apex direction", text, (0, beside, z), palette.TEXT, 0.028))
     if band := apex_band(recipe):
         for limit_um in (-band.half_width_um, band.half_width_um):
             limit = placement.place(cylindrical(radius_mm, _CIRCLE_RAD, limit_um * mm_per_um))

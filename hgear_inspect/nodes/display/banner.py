@@ -1,20 +1,21 @@
-"""The strip across the top: progress, then the verdict as a word, a sign and a colour."""
+"""What the cell's state reads as, and the strip across the top that gives its details."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.nodes.display import palette
 from hgear_inspect.nodes.display.canvas import new_figure, pixels, write
-from hgear_inspect.nodes.display.reading import check_name, ranked_checks
+from hgear_inspect.nodes.display.reading import against_limit, check_name, ranked_checks
 from hgear_inspect.nodes.display.watch import Watch
 
 WIDTH, HEIGHT = 1920, 150
-_DETAIL_X = 1080
+_DETAIL_X = 620
 _PROGRESS_STEPS = 50
 _REPLAY = "REPLAY"
 _HEADLINES = {
@@ -33,45 +34,75 @@ class Banner:
     progress: float | None = None
 
 
+NO_SIGNAL = Banner("⚠ NO SIGNAL", palette.LOST, ("The cell is not answering", "No verdict holds"))
+
+
 def choose_banner(watch: Watch, *, cell_alive: bool) -> Banner:
     status, result, job = watch.status, watch.current("result"), watch.current("job")
     if status is None or not cell_alive:
-        return Banner("NO SIGNAL", palette.IDLE, ("The cell is not answering",))
-    state = f"Cell not ready: {status.message}" if status.state == status.NOT_READY else ""
-    if result is not None:
-        verdict = result.verdict if result.verdict in _HEADLINES else "inconclusive"
-        ended = f"{datetime.fromtimestamp(result.stamp.sec):%Y-%m-%d %H:%M:%S}"
-        origin = _origin(watch)
-        details = _joined(*origin, state or _joined(_part_kind(watch), ended))
-        lines = (result.part_id, result.error or _reason(watch), details)
-        # Green is read from across the hall, and a recording says nothing of the part on the stage.
-        replayed_pass = verdict == "pass" and _REPLAY in origin
-        colour = palette.VERDICT["not_toleranced" if replayed_pass else verdict]
-        return Banner(_HEADLINES[verdict], colour, lines)
+        return NO_SIGNAL
+    not_ready = status.state == status.NOT_READY
+    if result is not None and not (watch.expired or not_ready):
+        return _verdict(watch, result)
     if status.run_id:
         progress = round(_PROGRESS_STEPS * status.progress) / _PROGRESS_STEPS
         lines = (status.part_id, f"{progress:.0%} done", _part_kind(watch))
         return Banner(status.state.upper(), palette.BUSY, lines, progress)
-    if job is not None:
+    if job is not None and result is None:
+        state = f"Cell not ready: {status.message}" if not_ready else ""
         return Banner("NO RESULT", palette.IDLE, (job.part_id, "The inspection broke off", state))
-    if state:
-        return Banner("NOT READY", palette.IDLE, ("", status.message))
-    return Banner("READY", palette.IDLE, ("Waiting for a part",))
+    last = "" if result is None else _expired(result)
+    # Why the last part was held back is often why the cell is not ready.
+    held_back = result is not None and result.verdict in (result.FAIL, result.INCONCLUSIVE)
+    why = f"Last part: {result.error or _reason(watch)}" if held_back else ""
+    if not_ready:
+        lines = ("The cell takes no part", _joined(status.message, why), last)
+        return Banner("NOT READY", palette.IDLE, lines)
+    if status.state != status.READY:
+        return Banner(status.state.upper(), palette.BUSY, ("", _joined(status.message, why), last))
+    return Banner("READY", palette.IDLE, ("Waiting for a part", why, last))
+
+
+def lasting(banner: Banner) -> Banner:
+    """As it may stand in an image, which RViz keeps when the cell is killed: never as a pass."""
+    if banner.headline != _HEADLINES["pass"]:
+        return banner
+    part_id, _, details = banner.lines
+    lines = (part_id, "Its verdict is on the sign below", details)
+    return replace(banner, headline="INSPECTED", colour=palette.IDLE, lines=lines)
 
 
 def draw_banner(banner: Banner) -> NDArray[np.uint8]:
-    figure = new_figure(WIDTH, HEIGHT, banner.colour)
-    ink = palette.PANEL if banner.colour == palette.VERDICT["inconclusive"] else palette.TEXT
-    write(figure, 30, 66, banner.headline, size=108, weight="bold", color=ink)
-    styles = [(34, 38, "bold"), (80, 26, "normal"), (115, 22, "normal")]
-    for line, (y, size, weight) in zip(banner.lines, styles, strict=False):
-        width = WIDTH - _DETAIL_X - 20
-        write(figure, _DETAIL_X, y, line, width=width, size=size, weight=weight, color=ink)
+    figure, ink = new_figure(WIDTH, HEIGHT, banner.colour), palette.ink_on(banner.colour)
+    write(figure, 30, 68, banner.headline, width=_DETAIL_X - 60, size=108, weight="bold", color=ink)
+    styles = [(22, 34, 36, "bold"), (78, 28, 72, "normal"), (128, 20, 24, "normal")]
+    for line, (y, size, height, weight) in zip(banner.lines, styles, strict=False):
+        box = {"width": WIDTH - _DETAIL_X - 30, "height": height}
+        write(figure, _DETAIL_X, y, line, **box, size=size, weight=weight, color=ink)
     drawn = pixels(figure)
     if banner.progress is not None:
-        drawn[-16:] //= 2
-        drawn[-16:, : round(WIDTH * banner.progress)] = np.multiply(palette.TEXT, 255)
+        drawn[-10:] //= 2
+        drawn[-10:, : round(WIDTH * banner.progress)] = np.multiply(palette.TEXT, 255)
     return drawn
+
+
+def _verdict(watch: Watch, result: Any) -> Banner:
+    verdict = result.verdict if result.verdict in _HEADLINES else "inconclusive"
+    origin = _origin(watch)
+    details = _joined(*origin, _part_kind(watch), _ended(result))
+    lines = (result.part_id, result.error or _reason(watch), details)
+    # Green is read from across the hall, and a recording says nothing of the part on the stage.
+    replayed_pass = verdict == "pass" and _REPLAY in origin
+    colour = palette.VERDICT["not_toleranced" if replayed_pass else verdict]
+    return Banner(_HEADLINES[verdict], colour, lines)
+
+
+def _expired(result: Any) -> str:
+    return f"Expired: {result.part_id}, {result.verdict.replace('_', ' ')}, {_ended(result)}"
+
+
+def _ended(result: Any) -> str:
+    return f"{datetime.fromtimestamp(result.stamp.sec):%Y-%m-%d %H:%M:%S}"
 
 
 def _part_kind(watch: Watch) -> str:
@@ -95,15 +126,23 @@ def _joined(*words: str) -> str:
 
 
 def _reason(watch: Watch) -> str:
-    checks = ranked_checks(watch.part.result) if watch.part else []
-    if not checks:
+    if (part := watch.part) is None or not (checks := ranked_checks(part.result)):
         return "The recipe sets no tolerance"
     first = checks[0]
     if first.verdict == "pass":
         return "Every characteristic is within its tolerance"
     others = sum(check.verdict == first.verdict for check in checks) - 1
+    more = f"; and {others} more" if others else ""
     if first.verdict == "fail":
-        fault = "Out of tolerance"
-    else:
-        fault = "Not measured" if first.value is None else "Not proven"
-    return f"{fault}: {check_name(first)}" + (f", and {others} more" if others else "")
+        return f"Out of tolerance: {check_name(first)}, {against_limit(first)}{more}"
+    defects = part.result.surface.defects if part.result.surface else []
+    if defects and not (worst := defects[0]).accepted:
+        flank = f"{worst.helix.replace('single', '')} {worst.side}".strip()
+        return f"Look at tooth {worst.tooth}, {flank} flank: a {worst.kind}{more}"
+    if first.value is not None:
+        return f"Not proven: {check_name(first)}, {against_limit(first)}{more}"
+    reasons = part.result.not_evaluated.items()
+    why = next(
+        (f" ({why})" for path, why in reasons if f"{first.path}.".startswith(f"{path}.")), ""
+    )
+    return f"Not measured: {check_name(first)}{why}{more}"

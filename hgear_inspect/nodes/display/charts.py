@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,17 +9,18 @@ from numpy.typing import NDArray
 
 from hgear_inspect.gear import SIDES
 from hgear_inspect.nodes.display import palette
-from hgear_inspect.nodes.display.apex_ring import magnification
+from hgear_inspect.nodes.display.apex_ring import LEAST_SPAN_UM, magnification, plus_is_up
 from hgear_inspect.nodes.display.canvas import new_figure, pixels, write
 from hgear_inspect.nodes.display.reading import (
+    against_limit,
     apex_band,
     apex_by_side_um,
     check_name,
     ranked_checks,
     tolerance_used,
 )
+from hgear_inspect.nodes.display.scales import transmission_span_um
 from hgear_inspect.nodes.display.watch import Part
-from hgear_inspect.results.result import JudgedCheck
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ def draw_charts(part: Part | None, range_um: float) -> NDArray[np.uint8]:
 
 
 def _legend(figure: Figure, range_um: float) -> None:
-    _title(figure, 20, "Flank deviation, µm", "+ is extra material")
+    _title(figure, 20, "Flank deviation, µm", "+ is extra material; mean thickness is taken out")
     axes = _axes(figure, 42, 24, left=_LEFT + 14, right=_RIGHT - 14)
     colours = palette.deviation_colours([np.linspace(-range_um, range_um, 256)], range_um)
     axes.imshow(colours, extent=(-range_um, range_um, 0, 1), aspect="auto")
@@ -68,15 +68,17 @@ def _legend(figure: Figure, range_um: float) -> None:
 
 def _apex(figure: Figure, top: int, part: Part) -> None:
     gear, band = part.recipe.gear, apex_band(part.recipe)
-    notes = [f"{band.name} ±{band.half_width_um:g}"] if band else []
+    note = f"{band.name} ±{band.half_width_um:g}" if band else ""
+    _title(figure, top, "Apex by tooth, µm", note)
     if gear.kind == "herringbone":
-        notes.append(f"ring ×{magnification(part.recipe, part.result):g}")
-    _title(figure, top, "Apex f_P by tooth, µm", ", ".join(notes))
-    axes = _axes(figure, top + 20, 175)
+        way, factor = "up" if plus_is_up(gear) else "down", magnification(part.recipe, part.result)
+        ring = f"+ is toward the left-hand helix: {way} on the ring, which is magnified ×{factor:g}"
+        write(figure, _LEFT, top + 22, ring, width=_RIGHT - _LEFT, size=15, color=palette.MUTED)
+    axes = _axes(figure, top + 38, 157)
     by_side_um = apex_by_side_um(part.result)
     if not by_side_um:
         reason = _why_not(part, "apex") if gear.kind == "herringbone" else "Herringbone gears only"
-        _say(axes, reason)
+        _say(figure, axes, top, reason)
         return
     teeth = np.arange(gear.teeth) + 1
     for side, f_P_um in by_side_um.items():
@@ -90,6 +92,7 @@ def _apex(figure: Figure, top: int, part: Part) -> None:
             axes.axhline(limit_um, color=palette.BAND, linewidth=2)
     if part.worst_tooth:
         axes.axvline(part.worst_tooth[0], color=palette.WORST, linewidth=2, zorder=1)
+    _reach(axes, band.half_width_um if band else LEAST_SPAN_UM)
     axes.set_xlim(0.4, gear.teeth + 0.6)
     axes.locator_params(axis="x", integer=True)
 
@@ -99,13 +102,20 @@ def _transmission_error(figure: Figure, top: int, part: Part) -> None:
     axes = _axes(figure, top + 20, 175)
     sides = {side: te.curve for side, te in part.result.te.items()}
     if not sides:
-        _say(axes, _why_not(part, "te") if part.recipe.master else "The recipe names no master")
+        reason = _why_not(part, "te") if part.recipe.master else "The recipe names no master"
+        _say(figure, axes, top, reason)
         return
     for side, curve in sides.items():
         te_um = np.array(curve.te_um)
         axes.plot(curve.angle_deg, te_um - te_um.mean(), color=palette.SIDE[side], linewidth=1.3)
     axes.set_xticks(range(0, 361, 90), [f"{angle}°" for angle in range(0, 361, 90)])
     axes.set_xlim(0, 360)
+    _reach(axes, transmission_span_um(part.recipe) / 2)
+
+
+def _reach(axes: Axes, least_um: float) -> None:
+    low_um, high_um = axes.get_ylim()
+    axes.set_ylim(min(low_um, -1.1 * least_um), max(high_um, 1.1 * least_um))
 
 
 def _checks(figure: Figure, top: int, part: Part) -> None:
@@ -114,26 +124,18 @@ def _checks(figure: Figure, top: int, part: Part) -> None:
         return
     note = "worst: tooth {}, {}".format(*part.worst_tooth) if part.worst_tooth else ""
     _title(figure, top, "Tolerance used", note)
-    axes = _axes(figure, top + 19, 28 * _CHECK_ROWS, left=285, right=465)
-    axes.set(xlim=(0, 1.5), ylim=(_CHECK_ROWS - 0.5, -0.5), xticks=[], yticks=[])
-    axes.axvline(1, color=palette.TEXT, linewidth=2)
+    axes = _axes(figure, top + 19, 30 * _CHECK_ROWS, left=_LEFT, right=_RIGHT)
+    axes.set(xlim=(0, 1.5), ylim=(_CHECK_ROWS, 0), xticks=[], yticks=[], facecolor=palette.PANEL)
+    style: dict[str, Any] = {"size": _FONT, "color": palette.TEXT}
     for row, check in enumerate(checks):
-        y, style = top + 32 + 28 * row, {"size": _FONT, "color": palette.TEXT}
+        y = top + 29 + 30 * row
         name = f"{_SIGNS[check.verdict]} {check_name(check)}"
-        write(figure, _LEFT, y, name, width=260, **style)
-        write(figure, _RIGHT, y, _against_limit(check), width=150, ha="right", **style)
+        write(figure, _LEFT, y, name, width=365, **style)
+        write(figure, _RIGHT, y, against_limit(check), width=225, ha="right", **style)
         used = min(tolerance_used(check) or 0.0, 1.5)
-        axes.barh(row, used, height=0.6, color=palette.VERDICT[check.verdict])
-
-
-def _against_limit(check: JudgedCheck) -> str:
-    value, unit = check.value, check.unit or ""
-    if value is None:
-        return "not measured"
-    limits = [limit for limit in (check.upper, check.lower) if limit is not None]
-    nearest = min(limits, key=lambda limit: abs(limit - value))
-    decimals = {"µm": 1, "mm": 3}.get(unit, 2)
-    return f"{value:.{decimals}f} / {nearest:g} {unit}"
+        colours = [palette.IDLE, palette.VERDICT[check.verdict]]
+        axes.barh(row + 0.8, [1.5, used], height=0.2, color=colours)
+        axes.vlines(1, row + 0.62, row + 0.98, color=palette.TEXT, linewidth=2)
 
 
 def _why_not(part: Part, block: str) -> str:
@@ -146,7 +148,7 @@ def _why_not(part: Part, block: str) -> str:
 
 def _title(figure: Figure, y: int, title: str, note: str) -> None:
     write(figure, _LEFT, y, title, size=19, weight="bold", color=palette.TEXT)
-    write(figure, _RIGHT, y, note, width=340, size=15, ha="right", color=palette.MUTED)
+    write(figure, _RIGHT, y, note, width=355, size=15, ha="right", color=palette.MUTED)
 
 
 def _axes(figure: Figure, top: int, height: int, *, left: int = 68, right: int = 604) -> Axes:
@@ -159,8 +161,7 @@ def _axes(figure: Figure, top: int, height: int, *, left: int = 68, right: int =
     return axes
 
 
-def _say(axes: Axes, text: str) -> None:
+def _say(figure: Figure, axes: Axes, top: int, text: str) -> None:
     axes.set(xticks=[], yticks=[])
-    wrapped = textwrap.fill(text, 55, max_lines=5)
-    style: dict[str, Any] = {"size": _FONT, "color": palette.MUTED, "ha": "center", "va": "center"}
-    axes.text(0.5, 0.5, wrapped, transform=axes.transAxes, parse_math=False, **style)
+    style: dict[str, Any] = {"size": _FONT, "color": palette.MUTED, "ha": "center"}
+    write(figure, 336, top + 112, text, width=510, height=140, **style)

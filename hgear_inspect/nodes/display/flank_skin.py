@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hgear_inspect.flanks import locate_points
 from hgear_inspect.gear import SIDES, FloatArray, Gear
@@ -14,6 +15,23 @@ MOST_POINTS = 120_000
 _BLUR_CELLS = 1.3
 # A Gaussian of that width puts this weight two cells from a lone point. Beyond, the flank is bare.
 _LEAST_WEIGHT = 0.025
+# A point is a reflection if it is this many median distances from its surroundings: 3 σ of noise.
+_STRAY_MEDIANS, _LEAST_STRAY_UM = 4.5, 1.0
+
+
+def without_thickness_um(
+    gear: Gear, points_mm: FloatArray, deviation_um: FloatArray, tooth_angle_rad: float
+) -> FloatArray:
+    """Less what both sides of a helix have in common. Their difference is position, and stays."""
+    if not len(deviation_um):
+        return deviation_um
+    at = locate_points(points_mm, gear, tooth_angle_rad)
+    thickness_um = np.full(len(gear.helices), np.median(deviation_um))
+    for helix in range(len(gear.helices)):
+        sides = [deviation_um[(at.helix_index == helix) & (at.side_index == i)] for i in (0, 1)]
+        if all(map(len, sides)):
+            thickness_um[helix] = np.mean([np.median(side) for side in sides])
+    return deviation_um - thickness_um[at.helix_index]
 
 
 def flank_skin(
@@ -32,13 +50,17 @@ def flank_skin(
     column = (at.z_mm - bottoms_mm[at.helix_index]) / gear.face_width_mm * columns
     place = (at.helix_index, at.side_index, at.tooth_index, row.astype(int), column.astype(int))
     cell = np.ravel_multi_index(place, shape, mode="clip")
-    weight, total = (
-        gaussian_filter(
-            np.bincount(cell, values, math.prod(shape)).reshape(shape),
-            sigma=(0, 0, 0, _BLUR_CELLS, _BLUR_CELLS),
-        )
-        for values in (np.ones(len(cell)), deviation_um)
-    )
+
+    def blurred(values: ArrayLike, cells: float) -> FloatArray:
+        sums = np.bincount(cell, np.asarray(values, float), math.prod(shape)).reshape(shape)
+        return gaussian_filter(sums.astype(float), sigma=(0, 0, 0, cells, cells))
+
+    total, weight = (blurred(of, 2 * _BLUR_CELLS) for of in (deviation_um, np.ones(len(cell))))
+    off_um = np.abs(deviation_um - total.flat[cell] / weight.flat[cell])
+    usual_um = float(np.median(off_um)) if len(cell) else 0.0
+    # Strays keep a little weight, so that a patch of nothing else still shows.
+    trust = np.where(off_um > max(_STRAY_MEDIANS * usual_um, _LEAST_STRAY_UM), 0.01, 1.0)
+    total, weight = (blurred(of, _BLUR_CELLS) for of in (trust * deviation_um, trust))
 
     roll_mm = gear.roll_length_mm(low_mm + (high_mm - low_mm) * _middles(rows))[:, None]
     teeth = np.arange(gear.teeth)[:, None, None]
@@ -52,7 +74,7 @@ def flank_skin(
             )
         ]
     )
-    seen = weight > _LEAST_WEIGHT
+    seen = blurred(np.ones(len(cell)), _BLUR_CELLS) > _LEAST_WEIGHT
     return lattice_mm[seen], total[seen] / weight[seen]
 
 

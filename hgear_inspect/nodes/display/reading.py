@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from hgear_inspect.gear import SIDES, FloatArray, Recipe, Side
-from hgear_inspect.gear.characteristics import locate, of_measurement, row_named
+from hgear_inspect.gear.characteristics import Located, locate, of_measurement, row_named
 from hgear_inspect.gear.tolerances import Limits
 from hgear_inspect.results.characteristics import measured_places
+from hgear_inspect.results.findings import lookup
 from hgear_inspect.results.result import JudgedCheck, Result
 
 _SEVERITY = {"fail": 2, "inconclusive": 1}
+# Less than this makes no tooth the worst: a share of its tolerance or, without one, a deviation.
+_NOTABLE_SHARE, _NOTABLE_UM = 0.5, 2.0
 
 
 @dataclass(frozen=True)
@@ -76,33 +79,67 @@ def ranked_checks(result: Mapping[str, Any]) -> list[JudgedCheck]:
 
 
 def check_name(check: Mapping[str, Any]) -> str:
-    """Short enough for the panel, such as "F_p upper left" or "f_P apex left"."""
+    """Such as "Cumulative pitch upper left"."""
     path = JudgedCheck(check).path
     if (at := locate(path)) is None:
         return path
-    row = at.row
-    if row.unit == "mm" or not row.symbol:  # One symbol serves the least and the greatest size.
-        name = row.label
-    else:
-        name = row.symbol + " apex" * (row.root == "apex")
-    words = (name, "probe" * at.probe, at.flank)
-    return " ".join(filter(None, words))
+    return " ".join(filter(None, (at.row.label, at.flank, "(probe)" * at.probe)))
+
+
+def against_limit(check: Mapping[str, Any]) -> str:
+    """Such as "24.6 ± 1.2 µm, limit 25". The ± shows within twice itself of the limit."""
+    check = JudgedCheck(check)
+    value, unit, uncertainty = check.value, check.unit or "", check.uncertainty or 0.0
+    limits = [limit for limit in (check.upper, check.lower) if limit is not None]
+    if value is None or not limits:
+        return "not measured"
+    limit = min(limits, key=lambda limit: abs(limit - value))
+    if (at := locate(check.path)) is not None and at.row.share:
+        return f"{100 * value:.1f} %, limit {100 * limit:g}"
+    decimals = {"µm": 1, "mm": 4}.get(unit, 0 if value == round(value) else 2)
+    borderline = uncertainty > 0 and abs(limit - value) <= 2 * uncertainty
+    spread = f" ± {uncertainty:.{decimals}f}" if borderline else ""
+    return f"{value:.{decimals}f}{spread} {unit}".rstrip() + f", limit {round(limit, 4):.10g}"
 
 
 def worst_tooth(result: Mapping[str, Any]) -> tuple[int, str] | None:
-    """The tooth of the worst check that has one, and that check's name.
+    """The tooth of the worst check that has one, and that check's name. A good part has none.
 
-    Where nothing of a single tooth is toleranced, it is the tooth of the largest f_P or f_p.
+    Where f_P or f_p has no tolerance, the tooth with the largest may be named too.
     """
     result = Result(result)
     defects = result.surface.defects if result.surface else []
-    if defects and not defects[0].accepted and result.verdict != "fail":
-        return defects[0].tooth, defects[0].kind
-    places = [locate(check.path) for check in ranked_checks(result)]
+    damaged = next(((one.tooth, one.kind) for one in defects if not one.accepted), None)
+    if damaged and result.verdict != "fail":
+        return damaged
+    checks = ranked_checks(result)
+    places = [
+        locate(check.path)
+        for check in checks
+        if check.verdict == "fail" or (tolerance_used(check) or 0.0) >= _NOTABLE_SHARE
+    ]
+    judged = {at.row for check in checks if (at := locate(check.path))}
     for row in filter(None, map(row_named, ("f_P_um", "f_p_um"))):
         sizes = {at: abs(result.value_at(at) or 0.0) for at in measured_places(result, [row])}
-        places.extend(at for at, _ in sorted(sizes.items(), key=lambda item: -item[1]))
+        places.extend(
+            at
+            for at, size in sorted(sizes.items(), key=lambda item: -item[1])
+            if row not in judged and size > max(_NOTABLE_UM, result.uncertainty_at(at) or 0.0)
+        )
     for at in filter(None, places):
         if (tooth := result.tooth_at(at)) is not None:
-            return tooth, check_name({"path": at.path})
-    return None
+            return _out_of_place(result, at, tooth), check_name({"path": at.path})
+    return damaged
+
+
+def _out_of_place(result: Result, at: Located, tooth: int) -> int:
+    """A pitch is booked to the tooth at which it ends, but either of its teeth may be at fault.
+
+    A tooth that is out of place lengthens the pitch on one side and shortens that on the other.
+    """
+    if at.row.root != "iso1328" or not (pitch := lookup(result, at.beside("pitch"))):
+        return tooth
+    spanned = {"f_p_um": 1, "f_u_um": 2, "F_pk_um": pitch["sector_pitches"]}.get(at.row.key, 0)
+    single_um = np.array(pitch["f_pi_um"])
+    suspects = (tooth - 1 - np.arange(spanned + 1)) % len(single_um)
+    return 1 + int(suspects[np.abs(single_um - np.roll(single_um, -1))[suspects].argmax()])

@@ -9,7 +9,8 @@ from visualization_msgs.msg import Marker
 
 from hgear_inspect.nodes.display import palette
 from hgear_inspect.nodes.display.apex_ring import apex_markers
-from hgear_inspect.nodes.display.flank_skin import MOST_POINTS, flank_skin
+from hgear_inspect.nodes.display.defect_marks import defect_markers
+from hgear_inspect.nodes.display.flank_skin import MOST_POINTS, flank_skin, without_thickness_um
 from hgear_inspect.nodes.display.gear_mesh import gear_triangles_mm
 from hgear_inspect.nodes.display.messages import (
     coloured_cloud,
@@ -21,13 +22,10 @@ from hgear_inspect.nodes.display.messages import (
 )
 from hgear_inspect.nodes.display.placement import Placement, cylindrical
 from hgear_inspect.nodes.display.watch import Part
-from hgear_inspect.results.result import Result
 
 MOST_LASER_POINTS = 2_000
 MOST_TOUCHES = 1_000
 _MOST_TOOTH_NUMBERS = 40
-_MOST_DEFECTS, _MOST_NAMED_DEFECTS = 100, 3
-_OUTLINE_POINTS = 8  # along each side
 _TEXT_HEIGHT = 0.024
 
 
@@ -42,7 +40,7 @@ def gear_markers(part: Part | None) -> Any:
             marker("gear", Marker.TRIANGLE_LIST, body, palette.STEEL),
             *_tooth_numbers(placement),
             *(_worst_tooth(placement) if part.worst_tooth else ()),
-            *_defects(placement, part.result),
+            *defect_markers(placement, part.result),
             *apex_markers(placement, part.recipe, part.result),
         ]
     )
@@ -52,11 +50,11 @@ def flank_cloud(part: Part | None, preview: Any, angle_rad: float, range_um: flo
     points, deviation_um = np.empty((0, 3)), np.empty(0)
     if part is not None and preview is not None and preview.flanks.width:
         rows_m = read_cloud(preview.flanks, ("x", "y", "z", "deviation"), MOST_POINTS)
+        gear, points_mm = part.recipe.gear, 1e3 * rows_m[:, :3]
+        measured_um = without_thickness_um(gear, points_mm, 1e6 * rows_m[:, 3], angle_rad)
         # Beyond the scale all look alike, and a reflection then hardly stains its neighbours.
-        measured_um = np.clip(1e6 * rows_m[:, 3], -1.5 * range_um, 1.5 * range_um)
-        skin_mm, deviation_um = flank_skin(
-            part.recipe.gear, 1e3 * rows_m[:, :3], measured_um, angle_rad
-        )
+        measured_um = np.clip(measured_um, -1.5 * range_um, 1.5 * range_um)
+        skin_mm, deviation_um = flank_skin(gear, points_mm, measured_um, angle_rad)
         points = part.placement.place(skin_mm)
     return coloured_cloud(points, palette.deviation_colours(deviation_um, range_um))
 
@@ -108,31 +106,6 @@ def _worst_tooth(placement: Placement) -> list[Any]:
         marker("worst tooth", Marker.LINE_LIST, pointer, palette.WORST, 0.003),
         label("worst tooth", f"worst: tooth {number}", on_axis, palette.WORST, 1.3 * _TEXT_HEIGHT),
     ]
-
-
-def _defects(placement: Placement, result: Result) -> list[Any]:
-    """An outline on the flank round each. The worst of those that withhold the pass are named."""
-    surface = result.surface
-    rising, level = np.linspace(0, 1, _OUTLINE_POINTS), np.ones(_OUTLINE_POINTS)
-    along = np.concatenate([rising, level, 1 - rising, 1 - level])
-    across = np.roll(along, _OUTLINE_POINTS) - 0.5
-    markers = []
-    for index, defect in enumerate(surface.defects[:_MOST_DEFECTS] if surface else ()):
-        outline_mm = placement.gear.flank_points_mm(
-            defect.helix,
-            defect.side,
-            defect.tooth - 1,
-            np.interp(along, (0, 1), defect.roll_range_mm),
-            defect.z_mm + across * defect.face_size_mm,
-        )
-        outline = placement.place(outline_mm)
-        colour = palette.MUTED if defect.accepted else palette.DEFECT
-        markers.append(marker("defects", Marker.LINE_STRIP, outline, colour, 0.005))
-        if index < _MOST_NAMED_DEFECTS and not defect.accepted:
-            beside = outline.mean(axis=0) * (1.25, 1.25, 1)
-            words = f"{defect.kind}, tooth {defect.tooth}"
-            markers.append(label("defects", words, beside, colour, _TEXT_HEIGHT))
-    return markers
 
 
 def _above(placement: Placement, number: int, text_heights: float) -> Any:

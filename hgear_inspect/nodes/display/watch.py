@@ -1,13 +1,14 @@
 """Follows the cell's topics, and decides which inspection is on show.
 
 Latched messages of different inspections arrive in any order. Only those of the newest are shown,
-so one part never wears another's flanks or verdict.
+so one part never wears another's flanks or verdict. A verdict that has expired never comes back.
 """
 
 from __future__ import annotations
 
 import json
 import math
+import time
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -37,11 +38,44 @@ class Part:
 
 
 class Watch:
-    def __init__(self) -> None:
+    """`hold_s` is how long a verdict that could release a part stays up."""
+
+    def __init__(self, hold_s: float = math.inf) -> None:
         self._latest: dict[str, Any] = {}
+        self._hold_s = hold_s
+        self._result_heard_s = 0.0
+        self._expired_run: str | None = None
 
     def note(self, topic: str, message: Any) -> None:
+        before = self.status
         self._latest[topic] = message
+        if topic == "result":
+            self._result_heard_s = time.monotonic()
+        restarted = before is not None and before.instance != self.status.instance
+        if restarted or self._has_moved_on():
+            self.expire()
+
+    def expire(self) -> None:
+        """The verdict that was heard last no longer speaks for the part on the stage."""
+        if result := self._latest.get("result"):
+            self._expired_run = result.run_id
+
+    @property
+    def expired(self) -> bool:
+        result = self._latest.get("result")
+        return result is not None and result.run_id == self._expired_run
+
+    def _has_moved_on(self) -> bool:
+        status, result = self.status, self._latest.get("result")
+        if status is None or result is None:
+            return False
+        # A display that has just started knows the verdict's age only from the stamps.
+        stamped_s = _seconds(status.stamp) - _seconds(result.stamp)
+        age_s = max(stamped_s, time.monotonic() - self._result_heard_s)
+        if age_s > self._hold_s and result.verdict not in (result.FAIL, result.INCONCLUSIVE):
+            return True
+        other_part = status.run_id not in ("", result.run_id)
+        return stamped_s >= 0 and (other_part or status.state == status.NOT_READY)
 
     @property
     def status(self) -> Any:
@@ -53,7 +87,7 @@ class Watch:
             return self.status.run_id
         # The coordinator stamps both.
         known = [self._latest[topic] for topic in ("job", "result") if topic in self._latest]
-        newest = max(known, key=lambda item: (item.stamp.sec, item.stamp.nanosec), default=None)
+        newest = max(known, key=lambda item: _seconds(item.stamp), default=None)
         return "" if newest is None else newest.run_id
 
     def current(self, topic: str) -> Any:
@@ -77,6 +111,10 @@ class Watch:
         if touches is not None and touches.purpose == touches.FLANKS:
             return touches.tooth_angle
         return 0.0
+
+
+def _seconds(stamp: Any) -> float:
+    return stamp.sec + 1e-9 * stamp.nanosec
 
 
 @lru_cache(maxsize=1)
