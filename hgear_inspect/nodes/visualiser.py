@@ -9,7 +9,6 @@ from functools import lru_cache, partial
 from typing import Any
 
 from pydantic import Field
-from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs.msg import Image, PointCloud2
@@ -31,6 +30,7 @@ from hgear_inspect.nodes.display.scene import flank_cloud, gear_markers, sensor_
 from hgear_inspect.nodes.display.sign import sign_markers
 from hgear_inspect.nodes.display.watch import Watch
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
+from hgear_inspect.nodes.support.timers import steady_timer
 from hgear_inspect.nodes.topics import Topic
 
 BANNER = Topic("display/banner", Image, 1, latched=True)
@@ -91,8 +91,7 @@ class Visualiser(Node):
         for topic in (topics.JOB, topics.PREVIEW, topics.TOUCHES, topics.RESULT):
             topic.subscribe(self, partial(self._watch.note, topic.name))
         topics.STATUS.subscribe(self, self._on_status)
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._timer = self.create_timer(period_s, self._refresh, clock=steady)
+        self._timer = steady_timer(self, period_s, self._refresh)
 
     def close(self) -> None:
         """RViz outlives this node, and keeps what it was sent last."""
