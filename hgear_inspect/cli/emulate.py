@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
 def _write_config(path: Path, config: CellConfig, emulators: Emulators) -> None:
     stated = config.model_dump(mode="json", exclude_none=True)
     for device, backend, settings in (
-        ("stage", "xps", emulators.xps),
+        ("stage", "xps", emulators.xps | {"home": True}),
         ("probe", "ipp", emulators.ipp),
     ):
         if device in stated:

@@ -95,7 +95,9 @@ def gocator(control, data, **settings):
 def test_driver_speaks_the_manuals_commands(reverse, angle_deg):
     encoder = bytes.fromhex("12000000 1c10 01000000") + struct.pack("<q", 50)
     start = (bytes.fromhex("06000000 0d10"), bytes.fromhex("0a000000 0d10 01000000"))
-    script = [STOP, STOP, (bytes.fromhex("06000000 1c10"), encoder), start, STOP]
+    live = bytes.fromhex("26000000 2545 01000000 06000000" + "00000000" + "01000000" * 4 + "00" * 4)
+    states = (bytes.fromhex("06000000 2545"), live)
+    script = [STOP, STOP, states, (bytes.fromhex("06000000 1c10"), encoder), start, STOP]
     with (
         ScriptedDevice(script) as control,
         ScriptedDevice([(b"", STAMP + PROFILE)]) as data,

@@ -9,7 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hgear_inspect.devices import DeviceError, ProtocolError, create_probe, create_stage
+from hgear_inspect.devices import (
+    DeviceError,
+    LatchedError,
+    ProtocolError,
+    create_probe,
+    create_stage,
+)
 from hgear_inspect.devices.drivers import ipp_protocol as protocol
 from hgear_inspect.devices.drivers.ipp_protocol import Call, MachineError, Word, call
 from hgear_inspect.devices.emulators import Emulators
@@ -145,19 +151,29 @@ def dialogue(*steps):
 
 
 STOPPING = [("AbortE()",), ("ClearAllErrors()",)]
-OPENING = [("EndSession()",), ("StartSession()",), *STOPPING]
+NO_ERROR = ("GetErrStatusE()", "# ErrStatus(0)")
+NO_SESSION = ("GetErrStatusE()", '! Error(3, 0008, "GetErrStatusE", "Protocol error")')
+OPENING = [NO_SESSION, ("StartSession()",), NO_ERROR, *STOPPING]
+UNKNOWN = '! Error(3, 0510, "GetProp", "Bad property")'
 PROBE_OPENING = [
     *OPENING,
     ("IsHomed()", "# IsHomed(1)"),
     ("SetCoordSystem(MachineCsy)",),
     ("OnPtMeasReport(X(), Y(), Z(), ER())",),
+    ("GetProp(Tool.AvrRadius())", "# Tool.AvrRadius(0.75)"),
+    ("GetProp(Part.Approach())", "# Part.Approach(0.5)"),
+    *[("GetProp(Tool.PtMeasPar.Approach.Min())", UNKNOWN), ("ClearAllErrors()",)],
+    *[("GetProp(Tool.PtMeasPar.Search.Min())", UNKNOWN), ("ClearAllErrors()",)],
+    ("SetProp(Tool.PtMeasPar.Retract(-1))",),
 ]
-CLOSING = [*STOPPING, ("EndSession()",)]
+CLOSING = STOPPING
 BEFORE_TOUCH = [
     ("Get(X(), Y(), Z())", "# X(100), Y(230), Z(-50)"),
-    ("GetProp(Tool.AvrRadius())", "# Tool.AvrRadius(0.75)"),
+    ("GetProp(Tool.AvrRadius(), Part.Approach())", "# Tool.AvrRadius(0.75), Part.Approach(0.5)"),
 ]
-PATH = "SetProp(Tool.PtMeasPar.Approach(2), Tool.PtMeasPar.Search(0.5), Tool.PtMeasPar.Retract(-1))"
+PATH = "SetProp(Tool.PtMeasPar.{}, Tool.PtMeasPar.{}, Tool.PtMeasPar.{})".format(
+    "Approach(1.5)", "Search(0.5)", "Retract(-1)"
+)
 
 
 def scripted_probe(device):
@@ -188,18 +204,33 @@ def test_clipped_approach_distance_stops_the_touch():
         probe.touch((28, 0, 0), 0.5)
 
 
-def test_unsolicited_emergency_stop_fails_the_move():
-    move = ("GoTo(X(100), Y(230), Z(-50))", 'E0000 ! Error(3, 0500, "Check", "Emergency stop")')
-    with (
-        ScriptedDevice(dialogue(*PROBE_OPENING, move, ("ClearAllErrors()",), *CLOSING)) as device,
-        scripted_probe(device) as probe,
-        pytest.raises(DeviceError, match="Emergency stop"),
-    ):
-        probe.move_to((30, 0, 0))
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ('E0000 ! Error(3, 0500, "Check", "Emergency stop")', "Emergency stop"),
+        ('! Error(2, 2504, "GoTo", "Collision")', "Collision"),
+        ('! Error(9, 2503, "GoTo", "Scale read head failure")', "Scale read head"),
+        ('! Error(3, 8001, "GoTo", "Light curtain")', "Light curtain"),
+    ],
+)
+def test_after_a_grave_error_nothing_but_an_abort_is_sent(line, cause):
+    script = dialogue(*PROBE_OPENING, ("GoTo(X(100), Y(230), Z(-50))", line), ("AbortE()",))
+    with ScriptedDevice(script) as device, scripted_probe(device) as probe:
+        with pytest.raises(LatchedError, match=cause):
+            probe.move_to((30, 0, 0))
+        assert cause in probe.latched
+
+
+def test_error_state_without_a_named_cause_latches():
+    in_error = ("GetErrStatusE()", "# ErrStatus(1)")
+    told = ("GetXtdErrStatus()", "# IsHomed(1)")
+    script = dialogue(in_error, in_error, told, ("AbortE()",), ("AbortE()",))
+    with ScriptedDevice(script) as device, scripted_probe(device) as probe:
+        assert "does not name" in probe.latched
 
 
 def test_machine_that_is_not_homed_is_refused():
-    script = dialogue(*OPENING, ("IsHomed()", "# IsHomed(0)"), ("EndSession()",))
+    script = dialogue(*OPENING, ("IsHomed()", "# IsHomed(0)"))
     with ScriptedDevice(script) as device, pytest.raises(DeviceError, match="not homed"):
         scripted_probe(device).connect()
 

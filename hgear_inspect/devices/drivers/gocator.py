@@ -20,6 +20,8 @@ from hgear_inspect.inputs.settings import validate
 
 _ENCODER = struct.Struct("<q")
 _SENSOR_STATE = struct.Struct("<4xi")
+# After the state: login, alignment reference, alignment state and recording; then the source.
+_STATE_AND_SOURCE = struct.Struct("<4xi16xi")
 
 
 class GocatorSettings(NetworkSettings):
@@ -29,6 +31,18 @@ class GocatorSettings(NetworkSettings):
     """As the sensor counts them, after quadrature."""
     encoder_reversed: bool = False
     """The count falls while the table turns counter-clockwise."""
+    max_encoder_rate_hz: float = Field(default=1e6, gt=0)
+    """Counts a second that the sensor follows: about 1 MHz direct, 300 kHz through a Master."""
+    switch_timeout_s: float = Field(default=15.0, gt=0, le=600)
+    """For Start and Stop, as in LMI's own SDK."""
+
+    def require_encoder_rate(self, speed_deg_s: float) -> None:
+        rate_hz = self.encoder_counts_per_turn * speed_deg_s / 360
+        if rate_hz > self.max_encoder_rate_hz:
+            raise DeviceError(
+                f"a scan at {speed_deg_s:g}°/s gives {rate_hz / 1e3:g} kHz of encoder counts, and "
+                f"the Gocator follows {self.max_encoder_rate_hz / 1e3:g} kHz (max_encoder_rate_hz)"
+            )
 
 
 @dataclass
@@ -74,13 +88,15 @@ class GocatorLaser(Laser):
 
     def check(self) -> None:
         with self._lock:
-            if self._sensor_state() != protocol.RUNNING and self._run is not None:
+            if self._live_state() != protocol.RUNNING and self._run is not None:
                 raise DeviceError(f"{self._control.label}: the sensor has stopped by itself")
 
     def start(self, scan: Scan) -> None:
         with self._lock:
             self._run = None
             self._switch_off()
+            self._settings.require_encoder_rate(scan.speed_deg_s)
+            self._live_state()
             self._data.open()  # a new channel cannot hold profiles of an earlier scan
             (count,) = self._ask(protocol.GET_ENCODER, _ENCODER)
             self._may_be_on = True
@@ -132,6 +148,15 @@ class GocatorLaser(Laser):
     def _sensor_state(self) -> int:
         return self._ask(protocol.GET_STATES, _SENSOR_STATE)[0]
 
+    def _live_state(self) -> int:
+        state, source = self._ask(protocol.GET_STATES, _STATE_AND_SOURCE)
+        if source != protocol.LIVE:
+            raise DeviceError(
+                f"{self._control.label}: the sensor is in replay mode, and would send a recording "
+                "in place of the part; turn Replay off"
+            )
+        return state
+
     def _ask(self, command: int, answer: struct.Struct | None = None) -> tuple[int, ...]:
         status, body = self._exchange(command)
         if status != protocol.STATUS_OK:
@@ -142,7 +167,10 @@ class GocatorLaser(Laser):
             raise self._control.broken(error) from error
 
     def _exchange(self, command: int) -> tuple[int, bytes]:
-        reply = self._control.request(protocol.encode_command(command))
+        timeout_s = self._settings.timeout_s
+        if command in (protocol.START, protocol.STOP):
+            timeout_s = max(timeout_s, self._settings.switch_timeout_s)
+        reply = self._control.request(protocol.encode_command(command), timeout_s)
         try:
             return protocol.parse_reply(reply, command)
         except ProtocolError as error:

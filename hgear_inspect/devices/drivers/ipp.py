@@ -8,14 +8,18 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
+from hgear_inspect.devices.drivers.ipp_link import IppLink
 from hgear_inspect.devices.drivers.ipp_protocol import Call, Value, Word, call, numbers
 from hgear_inspect.devices.drivers.ipp_session import IppSession, IppSettings, Transaction
 from hgear_inspect.devices.errors import (
     ConnectionLostError,
     DeviceError,
     EarlyTouchError,
+    LatchedError,
     ProbeMissError,
+    UnsafePathError,
 )
 from hgear_inspect.devices.interfaces import (
     Device,
@@ -25,6 +29,7 @@ from hgear_inspect.devices.interfaces import (
     Touch,
     require_move,
     require_position,
+    require_unlatched,
     search_direction,
 )
 from hgear_inspect.frames import Floats, Vector, as_vector, turn_about_z
@@ -33,6 +38,9 @@ from hgear_inspect.inputs.settings import validate
 _AXES = ("X", "Y", "Z")
 # A table may take the shorter way round, so no single move is long enough for that to matter.
 _LONGEST_LEG_DEG = 120.0
+_RADIUS, _PART_APPROACH = "Tool.AvrRadius", "Part.Approach"
+_LEAST_APPROACH, _LEAST_SEARCH = "Tool.PtMeasPar.Approach.Min", "Tool.PtMeasPar.Search.Min"
+_LEAST_RETRACT = "Tool.PtMeasPar.Retract.Min"
 
 
 class IppProbeSettings(IppSettings):
@@ -42,35 +50,69 @@ class IppProbeSettings(IppSettings):
     origin_y_mm: float = 0.0
     origin_z_mm: float = 0.0
     yaw_deg: float = 0.0
+    stylus_diameter_mm: float | None = Field(default=None, gt=0, le=50)
+    """For a server older than 1.4.2, which does not tell it before a touch."""
 
 
 class IppTableSettings(IppSettings):
     reversed: bool = False
     """R grows clockwise, seen from +z."""
+    align_part: bool = True
+    """Turn by `AlignPart`, as the specification demands, and not by `GoTo(R())`."""
 
 
 class _IppDevice(Device):
     def __init__(self, settings: IppSettings) -> None:
         self._link_settings = settings
+        self._link = IppLink.to(settings)
         self._session = IppSession(settings)
+        self._is_set_up = False
+
+    @property
+    def latched(self) -> str:
+        return self._link.session.latched
 
     def connect(self) -> None:
-        self._session.close()
-        self._session = session = IppSession(self._link_settings, self._on_report)
-        session.open()
+        self._is_set_up = False
+        self._session = self._link.join(self, self._link_settings)
         try:
-            session.abort()
-            if session.ask(call("IsHomed"), "IsHomed") != [1.0]:
-                raise DeviceError(f"{session.label}: the machine is not homed")
-            self._set_up(session)
+            self._session.abort()
+            with suppress(LatchedError):
+                self._ready_session()
         except DeviceError:
-            session.close()
+            self._let_go()
             raise
+
+    def check(self) -> None:
+        if not self.latched:
+            with suppress(LatchedError):
+                return super().check()
+        return self._session.read_errors()
+
+    def acknowledge(self) -> None:
+        if self.latched:
+            self._session.acknowledge()
+            self._is_set_up = False  # An emergency stop can cost the machine its home.
+            self._ready_session()
 
     def close(self) -> None:
         with suppress(DeviceError):
             self._session.abort()
-        self._session.close()
+        self._let_go()
+
+    def _let_go(self) -> None:
+        self._link.leave(self)
+        self._session = IppSession(self._link_settings)
+
+    def _ready_session(self) -> IppSession:
+        session = self._session
+        require_unlatched(self.latched)
+        if not self._is_set_up:
+            if session.ask(call("IsHomed"), "IsHomed") != [1.0]:
+                raise DeviceError(f"{session.label}: the machine is not homed")
+            self._set_up(session)
+            self._is_set_up = True
+        return session
 
     def stop(self) -> None:
         try:
@@ -81,9 +123,6 @@ class _IppDevice(Device):
     @abstractmethod
     def _set_up(self, session: IppSession) -> None: ...
 
-    def _on_report(self, data: tuple[Value, ...]) -> None:
-        """Takes the machine's reports of its moves, if `_set_up` asked for them."""
-
 
 class IppProbe(_IppDevice, Probe):
     def __init__(self, settings: Mapping[str, Any]) -> None:
@@ -91,38 +130,74 @@ class IppProbe(_IppDevice, Probe):
         super().__init__(given)
         self._origin_mm = np.array([given.origin_x_mm, given.origin_y_mm, given.origin_z_mm])
         self._yaw_deg = given.yaw_deg
+        self._stylus_diameter_mm = given.stylus_diameter_mm
+        self._properties: list[str] = []
 
     def _set_up(self, session: IppSession) -> None:
         session.run(call("SetCoordSystem", Word("MachineCsy")))
         session.run(call("OnPtMeasReport", *map(call, (*_AXES, "ER"))))
+        wanted = (_RADIUS, _PART_APPROACH, _LEAST_APPROACH, _LEAST_SEARCH)
+        self._properties = [name for name in wanted if session.has_property(name)]
+        try:  # A negative distance means back to the start, yet NIST's server clips it.
+            session.run(call("SetProp", call("Tool.PtMeasPar.Retract", -1.0)), strict=True)
+        except DeviceError:
+            if not session.has_property(_LEAST_RETRACT):
+                raise
+            self._properties.append(_LEAST_RETRACT)
+        if _RADIUS not in self._properties and self._stylus_diameter_mm is None:
+            raise DeviceError(
+                f"{session.label}: the machine lacks {_RADIUS}(); state stylus_diameter_mm in the "
+                "probe's settings"
+            )
 
     def position_mm(self) -> Vector:
-        return self._to_cell(self._session.ask(call("Get", *map(call, _AXES)), *_AXES))
+        return self._to_cell(self._ready_session().ask(call("Get", *map(call, _AXES)), *_AXES))
 
     def move_to(self, position_mm: Vector) -> None:
-        self._session.run(call("GoTo", *self._coordinates(require_position(position_mm))))
+        self._ready_session().run(call("GoTo", *self._coordinates(require_position(position_mm))))
 
     def touch(self, expected_mm: Vector, search_mm: float) -> Touch:
         session, start_mm = self._session, self.position_mm()
         direction = search_direction(start_mm, expected_mm, search_mm)
-        (radius_mm,) = session.ask(call("GetProp", call("Tool.AvrRadius")), "Tool.AvrRadius")
-        # With these the machine starts where it stands and returns there. If it warns that it has
-        # clipped one, it would take a path that nobody checked.
-        path = {"Approach": math.dist(start_mm, expected_mm), "Search": search_mm, "Retract": -1.0}
+        way_mm = math.dist(start_mm, expected_mm)
+        known = self._read_properties()
+        radius_mm = known.get(_RADIUS, (self._stylus_diameter_mm or 0.0) / 2)
+        part_mm = known.get(_PART_APPROACH, 0.0)
+        # The machine starts both approaches and a radius before the nominal point (6.3.2.13). That
+        # point is laid so that this is where the probe stands, whatever approach the machine needs.
+        approach_mm = max(way_mm - part_mm, known.get(_LEAST_APPROACH, 0.0), 0.0)
+        deeper_mm = part_mm + approach_mm - way_mm
+        reach_mm = max(search_mm - deeper_mm, known.get(_LEAST_SEARCH, 0.0), 0.0)
+        retract_mm = known.get(_LEAST_RETRACT, -1.0)
+        if retract_mm > way_mm:
+            raise UnsafePathError(
+                f"{session.label}: the machine retracts at least {retract_mm:g} mm after a touch, "
+                f"and only {way_mm:.3f} mm are known to be free"
+            )
+        path = {"Approach": approach_mm, "Search": reach_mm, "Retract": retract_mm}
         properties = (call(f"Tool.PtMeasPar.{name}", value) for name, value in path.items())
+        # If it warns that it has clipped one, it would take a path that nobody checked.
         session.run(call("SetProp", *properties), strict=True)
-        surface = self._coordinates(expected_mm + radius_mm * direction)
+        surface = self._coordinates(expected_mm + (radius_mm + deeper_mm) * direction)
         normal = call("IJK", *as_vector(turn_about_z(-direction, self._yaw_deg)))
         *measured, radius_mm = session.ask(call("PtMeas", *surface, normal), *_AXES, "ER")
+        if retract_mm >= 0:
+            self.move_to(start_mm)
         centre_mm = self._to_cell(measured)
         beyond_mm = float(np.subtract(centre_mm, expected_mm) @ direction)
         if beyond_mm > search_mm:
             raise ProbeMissError(
                 f"{session.label}: the probe missed: the surface lies {beyond_mm:.3f} mm too deep"
             )
-        if beyond_mm < -path["Approach"]:
+        if beyond_mm < -way_mm:
             raise EarlyTouchError(f"{session.label}: the probe touched early, behind its start")
         return Touch(centre_mm, 2 * radius_mm)
+
+    def _read_properties(self) -> dict[str, float]:
+        """Read for each touch, as they change with the tool."""
+        names = self._properties
+        values = self._session.ask(call("GetProp", *map(call, names)), *names) if names else []
+        return dict(zip(names, values, strict=True))
 
     def _coordinates(self, cell_mm: Floats) -> list[Call]:
         machine_mm = as_vector(turn_about_z(cell_mm, self._yaw_deg) + self._origin_mm)
@@ -139,6 +214,7 @@ class IppTable(_IppDevice, Stage):
         given = validate(IppTableSettings, settings, source="ipp stage")
         super().__init__(given)
         self._sign = -1.0 if given.reversed else 1.0
+        self._align_part = given.align_part
         self._angle_deg = 0.0
         self._near_deg = 0.0  # R() may wrap; it is unwrapped to the turn nearest this angle
         self._mover: threading.Thread | None = None
@@ -148,6 +224,8 @@ class IppTable(_IppDevice, Stage):
 
     def _set_up(self, session: IppSession) -> None:
         # Get() would queue behind the move, so the angle on the way comes from reports.
+        session.report_to(self._on_report)
+        session.run(call("StopAllDaemons"))
         session.run(call("OnMoveReportE", call("Time", 0.1), call("R")))
 
     def connect(self) -> None:
@@ -169,9 +247,11 @@ class IppTable(_IppDevice, Stage):
         if (mover := self._mover) is not None and mover.is_alive():
             return StageState(self._angle_deg, True)
         error, self._move_error = self._move_error, None
-        if error is not None:
-            raise error
-        self._unwrap(self._session.ask(call("Get", call("R")), "R")[0])
+        # A machine in its error state tells no angle, so the last one that it reported stands.
+        with suppress(LatchedError):
+            if error is not None:
+                raise error
+            self._unwrap(self._ready_session().ask(call("Get", call("R")), "R")[0])
         self._near_deg = self._angle_deg
         return StageState(self._angle_deg, False)
 
@@ -180,6 +260,7 @@ class IppTable(_IppDevice, Stage):
         if self.state().moving:
             self.stop()
         from_deg = self.state().angle_deg
+        require_unlatched(self.latched)
         legs = max(math.ceil(abs(angle_deg - from_deg) / _LONGEST_LEG_DEG), 1)
         stops_deg = np.linspace(from_deg, angle_deg, legs + 1)[1:].tolist()
         self._halted.clear()
@@ -200,7 +281,10 @@ class IppTable(_IppDevice, Stage):
             if self._halted.is_set():
                 return None
             self._near_deg = stop_deg
-            return session.begin(call("GoTo", call("R", self._sign * stop_deg % 360)))
+            if not self._align_part:
+                return session.begin(call("GoTo", call("R", self._sign * stop_deg % 360)))
+            toward = as_vector(turn_about_z((1.0, 0.0, 0.0), stop_deg))
+            return session.begin(call("AlignPart", 1.0, 0.0, 0.0, *toward, 0.0))
 
     def _halt(self) -> None:
         """After this no leg starts, so an abort cannot fall between two of them."""

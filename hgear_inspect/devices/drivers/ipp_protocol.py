@@ -17,6 +17,9 @@ UNSOLICITED_TAG = "E0000"
 ACKNOWLEDGED, DATA, ERROR, DONE = "&", "#", "!", "%"
 ILLEGAL_TOUCH, NO_TOUCH, SURFACE_NOT_FOUND, UNABLE_TO_MOVE = 1001, 1003, 1006, 1011
 AXIS_POSITION_ERROR, COLLISION = 2502, 2504
+ABORTED, EMERGENCY_STOP, CLEAR_FIRST, SCALE_FAILURE = 6, 500, 514, 2503
+NO_SESSION = frozenset([8, 507, 508])  # NIST's server says 0507
+NOT_UNDERSTOOD = frozenset([501, 502, *range(505, 512)])
 
 _LONGEST_LINE = 65536
 _MOST_DIGITS = 16
@@ -54,6 +57,11 @@ class MachineError:
     severity: int
     number: int
     text: str
+
+    @property
+    def needs_person(self) -> bool:
+        """Section 8.1: severity 3 and up. A server may grade an error lower than 8.2 lists it."""
+        return self.severity >= 3 or self.number in (EMERGENCY_STOP, SCALE_FAILURE, COLLISION)
 
 
 @dataclass(frozen=True)

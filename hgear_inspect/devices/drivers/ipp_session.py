@@ -1,4 +1,8 @@
-"""One I++ DME session: tagged transactions over a connection that a thread of its own reads."""
+"""One I++ DME session: tagged transactions over a connection that a thread of its own reads.
+
+An error that needs a person is never cleared here except by `acknowledge`. `StartSession` clears
+errors too (6.3.1.1), so a session that the machine still holds is taken over, and none is ended.
+"""
 
 import itertools
 import threading
@@ -17,21 +21,21 @@ from hgear_inspect.devices.errors import (
     DeviceError,
     EarlyTouchError,
     InterruptedMotionError,
+    LatchedError,
     ProbeMissError,
     ProtocolError,
     StallError,
 )
+from hgear_inspect.devices.interfaces import require_unlatched
 
-_ABORTED = 6
 _MEANINGS: dict[int, tuple[type[DeviceError], str]] = {
-    _ABORTED: (InterruptedMotionError, "the machine was stopped"),
+    protocol.ABORTED: (InterruptedMotionError, "the machine was stopped"),
     protocol.ILLEGAL_TOUCH: (EarlyTouchError, "the probe touched early"),
-    protocol.COLLISION: (EarlyTouchError, "the probe touched early"),
     protocol.NO_TOUCH: (ProbeMissError, "the probe missed"),
     protocol.SURFACE_NOT_FOUND: (ProbeMissError, "the probe missed"),
     protocol.UNABLE_TO_MOVE: (StallError, "an axis stalled"),
-    protocol.AXIS_POSITION_ERROR: (StallError, "an axis stalled"),
 }
+_ALLOWED_WHILE_LATCHED = ("AbortE", "GetErrStatusE", "GetXtdErrStatus")
 
 
 class IppSettings(NetworkSettings):
@@ -47,6 +51,12 @@ class Transaction:
     done: bool = False
     data: tuple[Value, ...] = ()
     errors: list[MachineError] = field(default_factory=list)
+    foreseen: frozenset[int] = frozenset()
+    """Error numbers that answer the question that was asked, and so do not latch."""
+
+    @property
+    def refused_as_foreseen(self) -> bool:
+        return bool(self.errors) and all(error.number in self.foreseen for error in self.errors)
 
 
 class IppSession:
@@ -65,22 +75,71 @@ class IppSession:
         self._failure: DeviceError | None = None
         self._alarm: MachineError | None = None
         self._report_tag = ""
+        self.latched = ""
+        """The first error that needs a person."""
+
+    @property
+    def is_alive(self) -> bool:
+        return self._failure is None and self._connection.is_open
 
     def open(self) -> None:
         self._connection.open()
         threading.Thread(target=self._listen, name="ipp-reader", daemon=True).start()
         try:
-            self.run(call("EndSession"))  # the specification's way to get a session in any state
-            self.run(call("StartSession"))
+            status = self._begin(call("GetErrStatusE"), protocol.NO_SESSION)
+            self._await(status, self._settings.timeout_s)
+            if status.refused_as_foreseen:
+                carried, self.latched = self.latched, ""
+                try:
+                    self.run(call("StartSession"))
+                finally:
+                    self.latched = carried or self.latched
+            self.read_errors()
+        except LatchedError:
+            pass
         except DeviceError:
             self.close()
             raise
 
     def close(self) -> None:
-        if self._failure is None and self._connection.is_open:
-            with suppress(DeviceError):
-                self.run(call("EndSession"))
         self._fail(ConnectionLostError(f"{self.label}: not connected"))
+
+    def report_to(self, on_report: Callable[[tuple[Value, ...]], None]) -> None:
+        self._on_report = on_report
+
+    def read_errors(self) -> None:
+        """Latch if the machine is in an error state that it does not show to be a slight one."""
+        with self._turn:
+            status = self._urgently("GetErrStatusE")
+            if status.data == (call("ErrStatus", 0.0),) or self.latched:
+                return
+            if not any(error.severity >= 2 for error in self._urgently("GetXtdErrStatus").errors):
+                self.latched = self.latched or f"{self.label}: an error that it does not name"
+
+    def acknowledge(self) -> None:
+        with self._turn:
+            with self._changed:
+                cause, self.latched, self._alarm = self.latched, "", None
+            try:
+                self._urgently("ClearAllErrors")
+                self.read_errors()
+            except DeviceError:
+                self.latched = self.latched or cause
+                raise
+        if self.latched:
+            raise LatchedError(f"{self.latched}; remove the cause, then acknowledge it")
+
+    def has_property(self, name: str) -> bool:
+        """Servers differ by the specification's version, and refuse what they lack as an error."""
+        with self._turn:
+            asked = self._begin(call("GetProp", call(name)), protocol.NOT_UNDERSTOOD)
+            try:
+                self.finish(asked)
+            except DeviceError:
+                if self.latched or not asked.refused_as_foreseen:
+                    raise
+                return False
+            return True
 
     def run(self, method: Call, *, strict: bool = False) -> tuple[Value, ...]:
         """Send a command and return its data. With `strict`, a warning is an error too."""
@@ -96,8 +155,14 @@ class IppSession:
 
     def begin(self, method: Call) -> Transaction:
         """Send a command and wait for its acknowledgement."""
+        return self._begin(method, frozenset())
+
+    def _begin(self, method: Call, foreseen: frozenset[int]) -> Transaction:
         with self._turn:
-            number, transaction = next(self._numbers), Transaction(method)
+            if method.name not in _ALLOWED_WHILE_LATCHED:
+                self._raise_failure()
+                require_unlatched(self.latched)
+            number, transaction = next(self._numbers), Transaction(method, foreseen=foreseen)
             urgent = method.name.endswith("E")
             tag = f"E{number % 9998 + 1:04d}" if urgent else f"{number % 99999 + 1:05d}"
             if method.name == "OnMoveReportE":
@@ -113,6 +178,7 @@ class IppSession:
     def finish(self, transaction: Transaction, *, strict: bool = False) -> tuple[Value, ...]:
         """Wait for the end, and leave the machine out of its error state if it can be."""
         self._await(transaction)
+        require_unlatched(self.latched)
         with self._changed:
             alarm, self._alarm = self._alarm, None
         errors = [*([alarm] if alarm else []), *transaction.errors]
@@ -120,6 +186,8 @@ class IppSession:
         if not errors:
             return transaction.data
         first = errors[0]
+        if first.number == protocol.CLEAR_FIRST:  # The error that caused it was not announced.
+            self.read_errors()
         if first.severity >= 2:
             self._await(self.begin(call("ClearAllErrors")))
         kind, meaning = _MEANINGS.get(first.number, (DeviceError, "refused"))
@@ -130,8 +198,14 @@ class IppSession:
 
     def abort(self) -> None:
         with self._turn:
-            self._await(self.begin(call("AbortE")), self._settings.timeout_s)
-            self._await(self.begin(call("ClearAllErrors")), self._settings.timeout_s)
+            self._urgently("AbortE")
+            with suppress(LatchedError):
+                self._urgently("ClearAllErrors")
+
+    def _urgently(self, name: str) -> Transaction:
+        transaction = self.begin(call(name))
+        self._await(transaction, self._settings.timeout_s)
+        return transaction
 
     def _await(self, transaction: Transaction, timeout_s: float | None = None) -> None:
         """A long move is told from a dead machine by a status request on the fast queue."""
@@ -139,6 +213,8 @@ class IppSession:
         while not self._wait(lambda: transaction.done, self._settings.timeout_s):
             if time.monotonic() > deadline_s:
                 self._give_up(timeout_s or self._settings.move_timeout_s)
+            if transaction.method.name not in _ALLOWED_WHILE_LATCHED:
+                require_unlatched(self.latched)  # A stopped machine may never end the move.
             self.begin(call("GetErrStatusE"))
 
     def _wait(self, reached: Callable[[], bool], timeout_s: float) -> bool:
@@ -182,11 +258,15 @@ class IppSession:
             return
         with self._changed:
             transaction = self._pending.get(response.tag)
+            error, foreseen = response.error, transaction.foreseen if transaction else ()
+            if error and error.needs_person and error.number not in foreseen:
+                cause = f"{self.label}: {error.text} (error {error.number:04d})"
+                self.latched = self.latched or cause
             if transaction is None:
                 if not response.tag.startswith("E"):
                     raise ProtocolError(f"a response to the unknown tag {response.tag}")
                 if response.error and response.error.severity >= 2:
-                    self._alarm = self._alarm or response.error  # such as an emergency stop
+                    self._alarm = self._alarm or response.error
                 return
             transaction.acknowledged = True
             transaction.data += response.data

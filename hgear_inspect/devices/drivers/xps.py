@@ -10,12 +10,27 @@ from pydantic import Field
 
 from hgear_inspect.devices.drivers import xps_protocol as protocol
 from hgear_inspect.devices.drivers.connection import Connection, NetworkSettings, Port
-from hgear_inspect.devices.errors import ConnectionLostError, DeviceError, ProtocolError, StallError
-from hgear_inspect.devices.interfaces import Scan, Stage, StageState, require_move
+from hgear_inspect.devices.errors import (
+    ConnectionLostError,
+    DeviceError,
+    InterruptedMotionError,
+    LatchedError,
+    ProtocolError,
+    StallError,
+)
+from hgear_inspect.devices.interfaces import (
+    Scan,
+    Stage,
+    StageState,
+    require_move,
+    require_unlatched,
+)
 from hgear_inspect.inputs.settings import validate
 
 _NAME = r"^[A-Za-z0-9_-]{1,100}$"  # nothing that could end or extend a command
 _HOMING_TIMEOUT_S = 120.0
+_POLL_S = 0.05
+_USABLE_STATES = protocol.READY_STATES | protocol.DISABLED_STATES
 
 
 class XpsSettings(NetworkSettings):
@@ -27,7 +42,7 @@ class XpsSettings(NetworkSettings):
     position_compare: bool = True
     """Send a trigger pulse at each step of a scan."""
     home: bool = False
-    """Initialise and home a group that needs it, which turns the stage while connecting."""
+    """Initialise and home a group that needs it, on connecting or acknowledging. It turns."""
 
 
 class XpsStage(Stage):
@@ -39,14 +54,50 @@ class XpsStage(Stage):
         self._moves = Connection("XPS", given, given.port, protocol.split_reply)
         self._lock = threading.RLock()
         self._move_pending = False
+        self._stopping = threading.Event()
+        self._latched = ""
+        self._acknowledged_status: int | None = None
+
+    @property
+    def latched(self) -> str:
+        return self._latched
+
+    def acknowledge(self) -> None:
+        with self._lock:
+            self._stopping.clear()
+            status = self._status()
+            if not self._latched:
+                return
+            try:
+                if status in protocol.DISABLED_STATES:
+                    self._call("GroupMotionEnable", self._group)
+                elif status not in protocol.READY_STATES:
+                    self._home(status)
+            except ConnectionLostError:
+                raise
+            except DeviceError as error:
+                raise LatchedError(f"{self._latched}; it cannot be cleared: {error}") from error
+            status = self._status()
+            if status not in protocol.READY_STATES:
+                raise LatchedError(f"{self._latched}; remove the cause, then acknowledge it")
+            # State 19 is ready, yet tells of an interlock until the next move.
+            self._latched, self._acknowledged_status = "", status
+
+    def check(self) -> None:
+        with self._lock:
+            self.state()
+            status = self._status()
+            if not self._latched and status not in _USABLE_STATES | protocol.MOVING_STATES:
+                raise self._not_homed(status)
 
     def connect(self) -> None:
         with self._lock:
+            self._stopping.clear()
             self._commands.open()
             self._abort()
             self._moves.open()
             status = self._status()
-            if status not in protocol.READY_STATES | protocol.DISABLED_STATES:
+            if not self._latched and status not in _USABLE_STATES:
                 self._home(status)
 
     def close(self) -> None:
@@ -58,6 +109,7 @@ class XpsStage(Stage):
             self._moves.close()
 
     def stop(self) -> None:
+        self._stopping.set()  # Homing holds the lock.
         with self._lock:
             try:
                 self._abort()
@@ -67,8 +119,15 @@ class XpsStage(Stage):
 
     def state(self) -> StageState:
         with self._lock:
-            self._collect_move(0.0)
-            moving = self._move_pending or self._status() in protocol.MOVING_STATES
+            try:
+                self._collect_move(0.0)
+            except ConnectionLostError:
+                raise
+            except DeviceError:
+                self._status()  # It tells whether an interlock ended the move.
+                if not self._latched:
+                    raise
+            moving = self._status() in protocol.MOVING_STATES or self._move_pending
             (position,) = self._call("GroupPositionCurrentGet", self._group, outputs=1)
             return StageState(self._sign * position, moving)
 
@@ -91,7 +150,9 @@ class XpsStage(Stage):
         require_move(angle_deg, speed_deg_s)
         if self._move_pending:
             self._abort()
-        if self._status() in protocol.DISABLED_STATES:
+        status = self._status()
+        require_unlatched(self._latched)
+        if status in protocol.DISABLED_STATES:
             self._call("GroupMotionEnable", self._group)
         if self._settings.position_compare:
             idle = (protocol.NOT_ALLOWED, protocol.COMPARE_NOT_SET)
@@ -102,7 +163,7 @@ class XpsStage(Stage):
     def _go(self, angle_deg: float) -> None:
         if not self._moves.is_open:
             self._moves.open()
-        self._move_pending = True
+        self._move_pending, self._acknowledged_status = True, None
         self._moves.send(
             protocol.encode_call("GroupMoveAbsolute", self._group, self._sign * angle_deg)
         )
@@ -118,32 +179,54 @@ class XpsStage(Stage):
         while True:
             self._call("GroupMoveAbort", self._group, allowed=(protocol.NOT_ALLOWED,))
             with suppress(DeviceError):
-                self._collect_move(0.05)
+                self._collect_move(_POLL_S)
             late = time.monotonic() > deadline_s
             if late or not (self._move_pending and self._moves.is_open):
                 if self._move_pending:
                     self._moves.close()
-                if self._status() not in protocol.MOVING_STATES:
+                if (status := self._status()) not in protocol.MOVING_STATES:
                     self._move_pending = False
                     return
                 if late:
                     raise DeviceError(f"{self._commands.label}: the stage does not stop")
+                if status == protocol.HOMING:  # No abort ends that.
+                    self._call("GroupKill", self._group)
+                time.sleep(_POLL_S)
 
     def _home(self, status: int) -> None:
         if not self._settings.home:
-            raise DeviceError(
-                f"{self._commands.label}: group {self._group} is not homed (state {status}); "
-                "home it, or set home: true"
-            )
+            raise self._not_homed(status)
         steps = [] if status == protocol.NOT_REFERENCED else ["GroupInitialize"]
+        deadline_s = time.monotonic() + _HOMING_TIMEOUT_S
         for function in [*steps, "GroupHomeSearch"]:
-            request = protocol.encode_call(function, self._group)
-            self._values(self._moves, function, self._moves.request(request, _HOMING_TIMEOUT_S))
+            if not self._moves.is_open:
+                self._moves.open()
+            self._moves.send(protocol.encode_call(function, self._group))
+            while (reply := self._moves.poll(_POLL_S)) is None:
+                if self._stopping.is_set() or time.monotonic() > deadline_s:
+                    self._moves.close()
+                    self._call("GroupKill", self._group)
+                    if self._stopping.is_set():
+                        raise InterruptedMotionError(f"{self._moves.label}: homing was stopped")
+                    raise StallError(f"{self._moves.label}: the stage stalled while homing")
+            self._values(self._moves, function, reply)
+
+    def _not_homed(self, status: int) -> DeviceError:
+        return DeviceError(
+            f"{self._commands.label}: group {self._group} is not homed (state {status}); "
+            "home it, or set home: true"
+        )
 
     def _status(self) -> int:
         request = protocol.encode_call("GroupStatusGet", self._group, "int *")
         reply = self._commands.request(request)
-        return int(self._values(self._commands, "GroupStatusGet", reply, 1)[0])
+        status = int(self._values(self._commands, "GroupStatusGet", reply, 1)[0])
+        if status in protocol.LATCHING_STATES and status != self._acknowledged_status:
+            self._latch(f"{protocol.LATCHING_STATES[status]} (state {status})")
+        return status
+
+    def _latch(self, cause: str) -> None:
+        self._latched = self._latched or f"{self._commands.label}: {cause}"
 
     def _call(
         self,
@@ -156,8 +239,8 @@ class XpsStage(Stage):
         reply = self._commands.request(request)
         return self._values(self._commands, function, reply, outputs, allowed)
 
-    @staticmethod
     def _values(
+        self,
         source: Connection,
         function: str,
         reply: bytes,
@@ -169,6 +252,9 @@ class XpsStage(Stage):
         except ProtocolError as error:
             raise source.broken(error) from error
         cause = f"{protocol.ERROR_TEXTS.get(code, 'error')} ({code})"
+        if code == protocol.EMERGENCY_STOP:
+            self._latch(cause)
+            require_unlatched(self._latched)
         if code in (protocol.FOLLOWING_ERROR, protocol.MOTION_TIMEOUT):
             raise StallError(f"{source.label}: the stage stalled: {cause}")
         if code and code not in allowed:

@@ -42,8 +42,13 @@ ERROR_TEXTS = {
 NOT_INITIALISED, READY_FROM_ABORT, READY_FROM_HOMING, READY_FROM_MOTION = 0, 10, 11, 12
 READY_FROM_ENABLE, DISABLED_BY_FOLLOWING_ERROR, NOT_REFERENCED, MOVING = 13, 22, 42, 44
 READY_STATES = frozenset([*range(10, 20), 56, 70, 77, 79])
-DISABLED_STATES = frozenset(range(20, 39))
+EMERGENCY_STOPPED, HOMING, INTERLOCKED_MOVING, INTERLOCKED_AT_REST = 2, 43, 84, 90
+DISABLED_STATES = frozenset([*range(20, 40), 58, 59, 74, 75, 76, 80, 81, 82, *range(84, 104)])
 MOVING_STATES = frozenset([*range(43, 49), 51])
+LATCHING_STATES = {
+    **dict.fromkeys([1, 2, 39, 40, 76, 82], "emergency stop"),
+    **dict.fromkeys([19, 60, 61, 83, *range(84, 94)], "interlock"),
+}
 
 _LONGEST_REPLY = 65536
 _NUMBER = re.compile(r" *[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)? *")

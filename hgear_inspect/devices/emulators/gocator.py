@@ -3,6 +3,7 @@
 import math
 import struct
 import threading
+import time
 
 import numpy as np
 
@@ -16,10 +17,14 @@ from hgear_inspect.devices.simulation.sensor_readings import COUNTS_PER_DEG
 _INVALID_STATE, _INVALID_COMMAND = -1000, -998
 _PROFILES_AT_ONCE = 50
 _POLL_S = 0.01
+_SLOW_START_S = 2.5
 
 
 class GocatorEmulator:
-    """Triggered by the XPS emulator's pulses if they are armed, else every `step_deg`."""
+    """Triggered every `step_deg`, or by the XPS emulator's pulses if armed and stretched."""
+
+    pulse_stretcher = True
+    """The XPS's own pulses last at most 10 µs, and the trigger input needs 20."""
 
     def __init__(
         self, cell: SimulatedCell, name: str, step_deg: float, control_port: int, data_port: int
@@ -53,6 +58,8 @@ class GocatorEmulator:
     def _serve(self, client: Client) -> None:
         for message in client.messages(protocol.split_message):
             _, command = protocol.HEADER.unpack_from(message)
+            if command == protocol.START and self._cell.spend_fault(self._name, "slow_start"):
+                time.sleep(_SLOW_START_S)
             with self._switching:
                 status, body = self._obey(command)
             header = protocol.REPLY.pack(protocol.REPLY.size + len(body), command, status)
@@ -62,7 +69,8 @@ class GocatorEmulator:
         running = self._streamer is not None
         if command == protocol.GET_STATES:
             state = protocol.RUNNING if running else protocol.READY
-            return protocol.STATUS_OK, struct.pack("<Ii", 1, state)
+            source = protocol.REPLAY if self._cell.fault(self._name, "replay") else protocol.LIVE
+            return protocol.STATUS_OK, struct.pack("<Ii16xi", 6, state, source)
         if command == protocol.GET_ENCODER:
             count = round(self._cell.stage().angle_deg * COUNTS_PER_DEG)
             count += encoder_offset(self._cell, self._name)
@@ -103,7 +111,7 @@ class GocatorEmulator:
 
     def _trigger(self, exposure: Exposure) -> Trigger:
         pulses = self._cell.read("pulses")
-        if pulses and pulses["armed_s"] >= exposure.started_s:
+        if self.pulse_stretcher and pulses and pulses["armed_s"] >= exposure.started_s:
             return Trigger(**pulses["trigger"])
         return Trigger(exposure.start.angle_deg + self._step_deg, self._step_deg, math.inf)
 

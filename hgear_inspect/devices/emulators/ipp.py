@@ -1,13 +1,16 @@
 """Emulates an I++ DME machine whose probe and rotary table are the simulated cell's.
 
-It knows the commands that the drivers use. Machine coordinates are the cell frame. Unlike most real
-servers it takes several clients, each with a session of its own.
+It knows the commands that the drivers use. Machine coordinates are the cell frame. Like NIST's
+reference server it takes one client at a time, loses its home on `EndSession`, clips distances
+under 1 mm, and turns the table by `AlignPart` only. A session and its errors outlast their client.
 """
 
+import math
 import queue
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,7 +25,15 @@ from hgear_inspect.frames import Floats
 _AXES = ("X", "Y", "Z")
 _POLL_S = 0.003
 _ABORTED, _PROTOCOL_ERROR, _UNSUPPORTED, _BAD_ARGUMENTS, _CLEAR_FIRST = 6, 8, 501, 502, 514
-_NO_NORM = 1010
+_CLIPPED, _BAD_CONTEXT, _NO_NORM = 504, 508, 1010
+_LEAST_DISTANCE_MM = 1.0
+_HANDOVER_S = 5.0  # for the last client's commands to end
+_FAULT_NUMBERS = {
+    "emergency_stop": protocol.EMERGENCY_STOP,
+    "interlock": protocol.EMERGENCY_STOP,
+    "collision": protocol.COLLISION,
+    "fatal_error": protocol.SCALE_FAILURE,
+}
 _ERRORS = {
     _ABORTED: (2, "Transaction aborted (Use ClearAllErrors To Continue)"),
     _PROTOCOL_ERROR: (3, "Protocol error"),
@@ -32,9 +43,14 @@ _ERRORS = {
     _NO_NORM: (2, "Vector has no norm"),
     protocol.ILLEGAL_TOUCH: (2, "Illegal touch"),
     protocol.SURFACE_NOT_FOUND: (2, "Surface not found"),
-    protocol.AXIS_POSITION_ERROR: (3, "Axis position error"),
+    protocol.UNABLE_TO_MOVE: (2, "Unable to move"),
+    _CLIPPED: (1, "Argument out of range"),
+    _BAD_CONTEXT: (3, "Bad context"),
+    protocol.EMERGENCY_STOP: (3, "Emergency stop"),
+    protocol.COLLISION: (3, "Collision"),
+    protocol.SCALE_FAILURE: (9, "Scale read head failure"),
 }
-_ALLOWED_IN_ERROR = ("ClearAllErrors", "StartSession", "EndSession", "AbortE")
+_ALLOWED_IN_ERROR = ("ClearAllErrors", "StartSession", "EndSession", "AbortE", "GetXtdErrStatus")
 
 Arguments = tuple[Value, ...]
 
@@ -44,25 +60,56 @@ class _RefusedError(Exception):
         self.number = number
 
 
+@dataclass
+class Machine:
+    """What outlasts a connection."""
+
+    started: bool = False
+    homed: bool = True
+    error: int = 0
+    properties: dict[str, float] = field(default_factory=dict)
+    """Those that `GetProp` tells. Take `Tool.AvrRadius` out for a server older than 1.4.2.
+
+    A distance with a `Min` here is clipped to it. NIST's server has one for `Retract` too.
+    """
+
+
 class IppEmulator:
     def __init__(self, cell: SimulatedCell, port: int, table_speed_deg_s: float) -> None:
         Stylus(cell).warm_up()
-        self.server = Server(
-            cell, port, lambda client: _Session(cell, client, table_speed_deg_s).serve()
+        self.machine = Machine(
+            properties={
+                "Tool.AvrRadius": cell.setup.stylus_diameter_mm / 2,
+                "Part.Approach": 0.5,
+                "Tool.PtMeasPar.Approach.Min": _LEAST_DISTANCE_MM,
+                "Tool.PtMeasPar.Search.Min": _LEAST_DISTANCE_MM,
+            }
         )
+        self._cell, self._table_speed_deg_s = cell, table_speed_deg_s
+        self._taken = threading.Lock()
+        self.server = Server(cell, port, self._serve)
 
     def close(self) -> None:
         self.server.close()
 
+    def _serve(self, client: Client) -> None:
+        if self._taken.acquire(timeout=_HANDOVER_S):
+            try:
+                _Session(self._cell, client, self._table_speed_deg_s, self.machine).serve()
+            finally:
+                self._taken.release()
+
 
 class _Session:
-    def __init__(self, cell: SimulatedCell, client: Client, table_speed_deg_s: float) -> None:
+    def __init__(
+        self, cell: SimulatedCell, client: Client, table_speed_deg_s: float, machine: Machine
+    ) -> None:
         self._cell, self._client, self._stylus = cell, client, Stylus(cell)
-        self._table_speed_deg_s = table_speed_deg_s
+        self._table_speed_deg_s, self._machine = table_speed_deg_s, machine
+        self._announced = self._alarm()
         self._device = "probe"  # whose link faults apply; a client that asks for R is the stage
         self._queue: queue.Queue[tuple[str, Call] | None] = queue.Queue()
         self._aborting = threading.Event()
-        self._started = self._in_error = False
         self._touch_report: list[str] = list(_AXES)
         self._move_report: tuple[str, float, list[str]] | None = None
         self._path = {"Approach": 2.0, "Search": 2.0, "Retract": 2.0}
@@ -71,10 +118,13 @@ class _Session:
             "EndSession": self._end,
             "ClearAllErrors": self._clear,
             "AbortE": self._abort,
-            "IsHomed": lambda _: [call("IsHomed", 1.0)],
+            "IsHomed": lambda _: [call("IsHomed", float(self._machine.homed))],
+            "GetXtdErrStatus": self._tell_errors,
+            "StopAllDaemons": self._stop_reports,
+            "AlignPart": self._align_part,
             "SetCoordSystem": self._set_coordinate_system,
             "Get": lambda arguments: self._read(_names(arguments)),
-            "GetProp": lambda arguments: self._read(_names(arguments)),
+            "GetProp": self._get_properties,
             "SetProp": self._set_properties,
             "OnPtMeasReport": self._set_touch_report,
             "GoTo": self._go_to,
@@ -96,7 +146,7 @@ class _Session:
         try:
             tag, method = protocol.parse_command(line)
         except ProtocolError:
-            self._in_error = True
+            self._machine.error = _PROTOCOL_ERROR
             self._send(protocol.UNSOLICITED_TAG, _error("Parser", _PROTOCOL_ERROR))
             return
         if any(isinstance(value, Call) and value.name == "R" for value in method.arguments):
@@ -104,30 +154,49 @@ class _Session:
         if method.name == "AbortE":
             self._aborting.set()
         self._send(tag, protocol.ACKNOWLEDGED)
-        if method.name == "GetErrStatusE":
-            self._send(tag, _data([call("ErrStatus", float(self._in_error))]), protocol.DONE)
-        else:
+        if method.name != "GetErrStatusE":
             self._queue.put((tag, method))
+        elif self._machine.started:
+            in_error = bool(self._alarm() or self._machine.error)
+            self._send(tag, _data([call("ErrStatus", float(in_error))]), protocol.DONE)
+        else:
+            self._send(tag, _error(method.name, _PROTOCOL_ERROR), protocol.DONE)
+
+    def _alarm(self) -> int:
+        """The number of the simulated cell's latched fault, or 0."""
+        return _FAULT_NUMBERS.get(self._cell.latch("probe") or self._cell.latch("stage"), 0)
+
+    def _announce_alarm(self) -> None:
+        if (alarm := self._alarm()) and not self._announced:
+            self._send(protocol.UNSOLICITED_TAG, _error("HealthCheck", alarm))
+        self._announced = alarm
 
     def _work(self) -> None:
         while (job := self._queue.get()) is not None:
             tag, method = job
+            self._announce_alarm()
             try:
                 data = self._execute(tag, method)
                 lines = [_data(data)] if data else []
             except (_RefusedError, ProtocolError) as refusal:
-                self._in_error = True
-                lines = [_error(method.name, getattr(refusal, "number", _BAD_ARGUMENTS))]
+                number = getattr(refusal, "number", _BAD_ARGUMENTS)
+                if _ERRORS[number][0] >= 2:
+                    self._machine.error = self._machine.error or number
+                lines = [_error(method.name, number)]
+            self._announce_alarm()
             self._send(tag, *lines, protocol.DONE, working=method.name == "PtMeas")
 
     def _execute(self, tag: str, method: Call) -> list[Call] | None:
+        machine = self._machine
         if self._aborting.is_set() and method.name != "AbortE":
             raise _RefusedError(_ABORTED)
-        if not self._started and method.name not in ("StartSession", "EndSession"):
+        if not machine.started and method.name not in ("StartSession", "EndSession"):
             self._aborting.clear()
             raise _RefusedError(_PROTOCOL_ERROR)
-        if self._in_error and method.name not in _ALLOWED_IN_ERROR:
+        if (machine.error or self._alarm()) and method.name not in _ALLOWED_IN_ERROR:
             raise _RefusedError(_CLEAR_FIRST)
+        if not machine.homed and method.name in ("GoTo", "PtMeas", "AlignPart"):
+            raise _RefusedError(_BAD_CONTEXT)
         if method.name == "OnMoveReportE":
             names = [name for name in _names(method.arguments) if name not in ("Time", "Dis")]
             self._read(names)
@@ -141,20 +210,39 @@ class _Session:
         message = b"".join(f"{tag} {line}".encode("ascii") + protocol.LINE_END for line in lines)
         self._client.send(message, self._device, working=working)
 
-    def _start(self, _: Arguments) -> None:
-        if self._started:
+    def _start(self, arguments: Arguments) -> None:
+        if self._machine.started:
             raise _RefusedError(_PROTOCOL_ERROR)
-        self._started, self._in_error, self._touch_report = True, False, list(_AXES)
+        self._machine.started, self._touch_report = True, list(_AXES)
+        self._clear(arguments)
 
     def _end(self, _: Arguments) -> None:
-        self._started, self._move_report = False, None
+        self._machine.started = self._machine.homed = False
+        self._move_report = None
+
+    def _stop_reports(self, _: Arguments) -> None:
+        self._move_report = None
 
     def _clear(self, _: Arguments) -> None:
-        self._in_error = False
+        self._machine.error = self._announced = 0
+        for device in ("probe", "stage"):
+            if self._cell.latch(device):
+                self._cell.release_latch(device)
 
     def _abort(self, _: Arguments) -> None:
         self._aborting.clear()
-        self._in_error = True
+        self._machine.error = self._machine.error or _ABORTED
+
+    def _tell_errors(self, _: Arguments) -> list[Call]:
+        if number := self._alarm() or self._machine.error:
+            raise _RefusedError(number)
+        return [call("IsHomed", float(self._machine.homed))]
+
+    def _get_properties(self, arguments: Arguments) -> list[Call]:
+        known = self._machine.properties
+        if not known.keys() >= set(names := _names(arguments)):
+            raise _RefusedError(_BAD_ARGUMENTS)
+        return [call(name, known[name]) for name in names]
 
     def _set_coordinate_system(self, arguments: Arguments) -> None:
         if arguments != (Word("MachineCsy"),):
@@ -165,6 +253,14 @@ class _Session:
             if (key := name.removeprefix("Tool.PtMeasPar.")) not in self._path:
                 raise _RefusedError(_BAD_ARGUMENTS)
             self._path[key] = numbers(arguments, name)[0]
+        least = self._machine.properties
+        clipped = {
+            key: max(mm, least.get(f"Tool.PtMeasPar.{key}.Min", mm))
+            for key, mm in self._path.items()
+        }
+        if clipped != self._path:
+            self._path = clipped
+            raise _RefusedError(_CLIPPED)
 
     def _set_touch_report(self, arguments: Arguments) -> None:
         self._read([name for name in _names(arguments) if name != "IJK"])
@@ -176,7 +272,7 @@ class _Session:
         radius_mm = self._cell.setup.stylus_diameter_mm / 2
         position_mm = self._stylus.position_mm if centre_mm is None else centre_mm
         known = {axis: [value] for axis, value in zip(_AXES, position_mm.tolist(), strict=True)}
-        known |= {"ER": [radius_mm], "Tool.AvrRadius": [radius_mm]}
+        known |= {"ER": [radius_mm]}
         if "R" in names:
             known["R"] = [self._cell.stage().angle_deg % 360]
         if normal is not None:
@@ -185,9 +281,9 @@ class _Session:
             raise _RefusedError(_BAD_ARGUMENTS)
         return [call(name, *known[name]) for name in names]
 
-    def _target_mm(self, arguments: Arguments, other: str) -> Floats:
+    def _target_mm(self, arguments: Arguments, *others: str) -> Floats:
         names, target_mm = _names(arguments), self._stylus.position_mm
-        if not {*_AXES, other} >= set(names):
+        if not {*_AXES, *others} >= set(names):
             raise _RefusedError(_BAD_ARGUMENTS)
         for index, axis in enumerate(_AXES):
             if axis in names:
@@ -195,11 +291,14 @@ class _Session:
         return target_mm
 
     def _go_to(self, arguments: Arguments) -> None:
-        target_mm, names = self._target_mm(arguments, "R"), _names(arguments)
-        if "R" in names:
-            self._turn(numbers(arguments, "R")[0])
-        if names != ["R"]:
-            self._move(target_mm)
+        self._move(self._target_mm(arguments))
+
+    def _align_part(self, arguments: Arguments) -> list[Call]:
+        given = numbers((call("", *arguments),), "", 7)
+        if min(math.hypot(*given[:2]), math.hypot(*given[3:5])) < 1e-9:
+            raise _RefusedError(_NO_NORM)
+        self._turn(math.degrees(math.atan2(given[4], given[3]) - math.atan2(given[1], given[0])))
+        return [call("", *given[:6])]
 
     def _move(self, target_mm: Floats) -> None:
         if not self._stylus.move(target_mm):
@@ -215,11 +314,14 @@ class _Session:
                 reported_s, (tag, _, names) = time.monotonic(), self._move_report
                 self._send(tag, _data(self._read(names)), working=True)
             reading = self._cell.stage()
+            if self._alarm():
+                self._cell.drive_stage(None)
+                raise _RefusedError(_ABORTED)
             if not reading.driven:
                 return
             if self._aborting.wait(_POLL_S) or reading.stalled:
                 self._cell.drive_stage(None)
-                raise _RefusedError(protocol.AXIS_POSITION_ERROR if reading.stalled else _ABORTED)
+                raise _RefusedError(protocol.UNABLE_TO_MOVE if reading.stalled else _ABORTED)
 
     def _measure(self, arguments: Arguments) -> list[Call]:
         nominal_mm, path = self._target_mm(arguments, "IJK"), self._path
@@ -229,9 +331,8 @@ class _Session:
         if np.linalg.norm(normal) < 1e-9:
             raise _RefusedError(_NO_NORM)
         normal /= np.linalg.norm(normal)
-        self._move(
-            nominal_mm + (path["Approach"] + self._cell.setup.stylus_diameter_mm / 2) * normal
-        )
+        approach_mm = path["Approach"] + self._machine.properties.get("Part.Approach", 0.0)
+        self._move(nominal_mm + (approach_mm + self._cell.setup.stylus_diameter_mm / 2) * normal)
         centre_mm = self._stylus.search(nominal_mm - path["Search"] * normal)
         if centre_mm is None:
             raise _RefusedError(protocol.SURFACE_NOT_FOUND)

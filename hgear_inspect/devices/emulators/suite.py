@@ -20,7 +20,8 @@ class Emulators:
     """Listens on loopback from creation until `close`, on free ports or on the devices' usual ones.
 
     `xps`, `ipp` and `gocators[name]` are the settings with which the drivers reach them.
-    `trigger_step_deg` is the Gocators' own trigger spacing, for a stage without pulses.
+    `trigger_step_deg` is the Gocators' own trigger spacing, for a stage without pulses, or a
+    cell without the `pulse_stretcher` that they need.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class Emulators:
         usual_ports: bool = False,
         trigger_step_deg: float | None = None,
         table_speed_deg_s: float = 720.0,
+        pulse_stretcher: bool = True,
     ) -> None:
         if trigger_step_deg is None:
             gear = cell.loaded()[0].gear
@@ -44,6 +46,7 @@ class Emulators:
             xps = running.enter_context(closing(XpsEmulator(cell, port(xps_protocol.PORT))))
             ipp = IppEmulator(cell, port(ipp_protocol.PORT), table_speed_deg_s)
             running.enter_context(closing(ipp))
+            self.xps_controller, self.ipp_machine = xps, ipp.machine
             self.xps: dict[str, Any] = {"host": LOOPBACK, "port": xps.server.port}
             self.ipp: dict[str, Any] = {"host": LOOPBACK, "port": ipp.server.port}
             self.gocators: dict[str, dict[str, Any]] = {}
@@ -54,11 +57,15 @@ class Emulators:
                 )
                 gocator = GocatorEmulator(cell, name, trigger_step_deg, *ports)
                 running.enter_context(closing(gocator))
+                gocator.pulse_stretcher = pulse_stretcher
                 self.gocators[name] = {
                     "host": LOOPBACK,
                     "control_port": gocator.control.port,
                     "data_port": gocator.data.port,
                     "encoder_counts_per_turn": ENCODER_COUNTS_PER_TURN,
+                    # An emulated sensor counts at any speed, and switches at once.
+                    "max_encoder_rate_hz": 1e9,
+                    "switch_timeout_s": 1.0,
                 }
             self._running = running.pop_all()
 

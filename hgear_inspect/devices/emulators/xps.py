@@ -33,7 +33,7 @@ class XpsEmulator:
         self._profile = [20.0, 80.0, 0.005, 0.05]  # speed, acceleration, two jerk times
         self._compare: Trigger | None = None
         self._move_number = 0
-        not_initialised, unreferenced = {protocol.NOT_INITIALISED}, {protocol.NOT_REFERENCED}
+        self.homing_s = 0.05
         # For each function: how many numbers it takes, and what it does.
         self._functions: dict[str, tuple[int, Callable[..., object]]] = {
             "ErrorListGet": (0, self._error_list),
@@ -41,8 +41,8 @@ class XpsEmulator:
             "GroupStatusGet": (0, lambda: self._state),
             "GroupPositionCurrentGet": (0, lambda: f"{cell.stage().angle_deg:.9f}"),
             "GroupKill": (0, lambda: self._halt(protocol.NOT_INITIALISED)),
-            "GroupInitialize": (0, lambda: self._enter(protocol.NOT_REFERENCED, not_initialised)),
-            "GroupHomeSearch": (0, lambda: self._enter(protocol.READY_FROM_HOMING, unreferenced)),
+            "GroupInitialize": (0, self._initialise),
+            "GroupHomeSearch": (0, self._home),
             "GroupMotionEnable": (0, self._enable),
             "GroupMoveAbsolute": (1, self._move),
             "GroupMoveAbort": (0, self._abort),
@@ -82,6 +82,7 @@ class XpsEmulator:
         count, action = self._functions[function]
         if len(inputs) != count:
             raise _RefusedError(protocol.WRONG_PARAMETER_COUNT)
+        self._notice_alarm()
         try:
             return action(*map(protocol.parse_number, inputs))
         except ProtocolError:
@@ -96,8 +97,36 @@ class XpsEmulator:
                 raise _RefusedError(protocol.NOT_ALLOWED)
             self._state = state
 
+    def _notice_alarm(self) -> None:
+        with self._lock:
+            alarm = self._cell.latch("stage")
+            if alarm == "emergency_stop":
+                self._halt(protocol.EMERGENCY_STOPPED)
+            elif alarm and self._state == protocol.MOVING:
+                self._halt(protocol.INTERLOCKED_MOVING)
+            elif alarm and self._state in protocol.READY_STATES:
+                self._halt(protocol.INTERLOCKED_AT_REST)
+
+    def _recover(self, state: int, allowed_from: set[int] | frozenset[int]) -> None:
+        with self._lock:
+            if self._state not in allowed_from or not self._cell.release_latch("stage"):
+                raise _RefusedError(protocol.NOT_ALLOWED)
+            self._state = state
+
+    def _initialise(self) -> None:
+        stopped = {protocol.NOT_INITIALISED, protocol.EMERGENCY_STOPPED}
+        self._recover(protocol.NOT_REFERENCED, stopped)
+
     def _enable(self) -> None:
-        self._enter(protocol.READY_FROM_ENABLE, protocol.DISABLED_STATES)
+        self._recover(protocol.READY_FROM_ENABLE, protocol.DISABLED_STATES)
+
+    def _home(self) -> None:
+        """The stage stays where it is. As on the controller, only `GroupKill` ends the search."""
+        self._enter(protocol.HOMING, {protocol.NOT_REFERENCED})
+        ends_s = time.monotonic() + self.homing_s
+        while self._state == protocol.HOMING and time.monotonic() < ends_s:
+            time.sleep(_POLL_S)
+        self._enter(protocol.READY_FROM_HOMING, {protocol.HOMING})
 
     def _halt(self, state: int) -> None:
         with self._lock:
@@ -119,6 +148,9 @@ class XpsEmulator:
         while True:
             time.sleep(_POLL_S)
             with self._lock:
+                self._notice_alarm()
+                if self._state == protocol.EMERGENCY_STOPPED:
+                    raise _RefusedError(protocol.EMERGENCY_STOP)
                 if number != self._move_number:
                     raise _RefusedError(protocol.MOVE_ABORTED)
                 reading = self._cell.stage()

@@ -30,6 +30,7 @@ FAULTS = {
     "probe": ("miss", "early_touch", "emergency_stop", "collision", "fatal_error", *_LINK_FAULTS),
     "laser": (
         *("lost", "repeated", "reordered", "corrupt", "all_invalid", "encoder_wrap"),
+        *("replay", "slow_start"),
         *_LINK_FAULTS,
     ),
 }
