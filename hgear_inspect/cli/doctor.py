@@ -24,6 +24,7 @@ _CHECKS: dict[str, Check] = {
     "numba": install.check_numba,
     "config": files.check_config,
     "recipe": files.check_recipe,
+    "layout": files.check_layout,
     "calibration": files.check_calibration,
     "qualification": files.check_qualification,
     "archive": files.check_archive,

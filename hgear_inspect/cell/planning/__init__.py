@@ -1,8 +1,7 @@
 """Which sensors a gear needs, and whether a given cell can measure it."""
 
-import math
-
 from hgear_inspect.cell.config import CellConfig
+from hgear_inspect.cell.planning.collisions import collisions
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Recipe
 
@@ -10,10 +9,9 @@ __all__ = ["refuse_unfit_cell"]
 
 
 def refuse_unfit_cell(config: CellConfig, recipe: Recipe) -> None:
-    """Raise `InputError` if a sensor is mounted inside the recipe's gear."""
-    gear = recipe.gear
-    for name, laser in config.lasers.items():
-        if laser.pose is not None:
-            x_mm, y_mm, z_mm = laser.pose.position_mm
-            if math.hypot(x_mm, y_mm) < gear.root_radius_mm / 2 and abs(z_mm) < gear.total_width_mm:
-                raise InputError(f"lasers.{name} is mounted inside the gear")
+    """Raise `InputError` if a sensor lies inside the recipe's gear, or the stylus would hit it.
+
+    It casts no rays and connects nothing, so it is quick enough for every part.
+    """
+    if found := collisions(config, recipe):
+        raise InputError(f"this cell cannot measure the gear: {'; '.join(found)}")

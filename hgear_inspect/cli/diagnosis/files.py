@@ -6,6 +6,7 @@ import os
 import shutil
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -70,6 +71,36 @@ def check_recipe(args: Namespace) -> Iterator[Finding]:
             yield Finding("warning", f"{path}: {'; '.join(recipe.warnings)}", advice)
         else:
             yield Finding("ok", f"{path}: {recipe.gear.kind}, {recipe.gear.teeth} teeth")
+
+
+def check_layout(args: Namespace) -> Iterator[Finding]:
+    from hgear_inspect.cell.planning.collisions import collisions
+    from hgear_inspect.cell.planning.wiring import rate_problems, second_client
+    from hgear_inspect.gear import load_recipe
+
+    if (config := _config(args)) is None:
+        yield _NO_CONFIG
+        return
+    if config.replay is not None:
+        yield Finding("skipped", "a recording has no devices")
+        return
+    for path in dict.fromkeys([config.recipe, args.recipe or config.recipe]):
+        try:
+            recipe = load_recipe(path)
+        except HgearError:
+            yield Finding("skipped", "it needs a valid recipe")
+            continue
+        try:
+            problems = [*collisions(config, recipe), *rate_problems(config)]
+        except HgearError as error:
+            problems = [describe(error)]
+        advice = "`hgear-inspect plan --recipe` gives poses, a stylus and a speed that suit it"
+        yield from (Finding("problem", f"{path}: {problem}", advice) for problem in problems)
+        if not problems:
+            yield Finding("ok", f"{path}: nothing lies inside the gear or runs into it")
+    with suppress(HgearError):  # `check_config` reports bad settings.
+        if caution := second_client(config):
+            yield Finding("warning", caution, "use another stage, or a server that takes two")
 
 
 def check_calibration(args: Namespace) -> Iterator[Finding]:
