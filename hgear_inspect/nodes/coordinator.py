@@ -27,8 +27,8 @@ from hgear_inspect.errors import HgearError
 from hgear_inspect.inputs.settings import validate
 from hgear_inspect.inputs.yaml_input import parse_yaml
 from hgear_inspect.nodes import topics
+from hgear_inspect.nodes.loading.cell_access import CellAccess
 from hgear_inspect.nodes.support.announcing import characteristics_of
-from hgear_inspect.nodes.support.cell_access import CellAccess
 from hgear_inspect.nodes.support.diagnostics import Health
 from hgear_inspect.nodes.support.inspection import Cell, Inspection
 from hgear_inspect.nodes.support.job_planning import mounted_lasers

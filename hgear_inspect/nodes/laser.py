@@ -13,9 +13,9 @@ from hgear_inspect.cell.config import POINT_CLOUD
 from hgear_inspect.cell.parameters import LaserParameters
 from hgear_inspect.devices import Laser, ProfileBatch, Scan, create_laser
 from hgear_inspect.instrument.messages.units import MM_PER_M, scan_of
+from hgear_inspect.nodes.loading.ordered_device import OrderedDevice
 from hgear_inspect.nodes.support.arrays import packed
 from hgear_inspect.nodes.support.flow_control import BatchSender
-from hgear_inspect.nodes.support.ordered_device import OrderedDevice
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
 from hgear_inspect.nodes.support.worker import Run
 

@@ -24,9 +24,9 @@ from hgear_inspect.instrument.messages.job_notes import correction_of, traceabil
 from hgear_inspect.instrument.messages.units import MM_PER_M, matrix_mm
 from hgear_inspect.msg import Job, Orders, Touches
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.support.ordered_device import OrderedDevice
+from hgear_inspect.nodes.loading.ordered_device import OrderedDevice
+from hgear_inspect.nodes.loading.watched_probe import WatchedProbe
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
-from hgear_inspect.nodes.support.watched_probe import WatchedProbe
 from hgear_inspect.nodes.support.worker import Run
 from hgear_inspect.srv import TurnStage
 

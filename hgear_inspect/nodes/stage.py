@@ -18,7 +18,7 @@ from hgear_inspect.devices.errors import InterruptedMotionError
 from hgear_inspect.instrument.messages.units import scan_of
 from hgear_inspect.msg import Job, Orders
 from hgear_inspect.nodes import topics
-from hgear_inspect.nodes.support.ordered_device import OrderedDevice
+from hgear_inspect.nodes.loading.ordered_device import OrderedDevice
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node, waking_future
 from hgear_inspect.nodes.support.worker import Run
 from hgear_inspect.srv import TurnStage

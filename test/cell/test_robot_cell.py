@@ -18,8 +18,8 @@ from hgear_inspect.devices.simulation import GearFaults
 from hgear_inspect.errors import HgearError
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.client import CellBusyError, CellError
+from hgear_inspect.nodes.loading.simulated_loader import SimulatedLoader
 from hgear_inspect.nodes.private_cell import private_cell
-from hgear_inspect.nodes.simulated_loader import SimulatedLoader
 from hgear_inspect.nodes.support.devices_in_use import node_driving
 from hgear_inspect.srv import TurnStage
 from support.cells import (

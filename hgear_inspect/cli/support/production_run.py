@@ -11,8 +11,8 @@ from hgear_inspect.cell.config import CellConfig
 from hgear_inspect.cell.simulated_cell import simulation_directory
 from hgear_inspect.cli.support.progress import follow
 from hgear_inspect.devices.simulation import SimulatedCell
+from hgear_inspect.nodes.loading.simulated_loader import SimulatedLoader
 from hgear_inspect.nodes.private_cell import PrivateCell
-from hgear_inspect.nodes.simulated_loader import SimulatedLoader
 from hgear_inspect.results.verdict import EXIT_STATUS
 
 _BAD_EVERY = 3

@@ -1,0 +1,1 @@
+"""What lets a robot load the cell: orders to the devices, and a simulated loader."""
