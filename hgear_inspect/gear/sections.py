@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from hgear_inspect.inputs.settings import BadKeyError
-from hgear_inspect.inputs.units import MM_PER_INCH, is_number
+from hgear_inspect.inputs.units import MM_PER_INCH, as_number
 
 __all__ = ["DRAWN_KEYS", "in_normal_section"]
 
@@ -24,13 +24,13 @@ def in_normal_section(given: dict[str, Any]) -> dict[str, Any]:
     normal = {key: value for key, value in given.items() if key not in DRAWN_KEYS}
     source = {key: key for key in normal}
     for key in (key for key in given if key in DRAWN_KEYS):
-        stored, value = DRAWN_KEYS[key], given[key]
+        stored, value = DRAWN_KEYS[key], as_number(given[key])
         if stored in source:
             raise BadKeyError(key, f"{source[stored]} states that already; give one of the two")
         is_angle = key.endswith("_deg")
-        if not is_number(value) or not 0 < value < (90 if is_angle else math.inf):
+        if value is None or not 0 < value < (90 if is_angle else math.inf):
             wanted = "an angle between 0 and 90" if is_angle else "a number greater than 0"
-            raise BadKeyError(key, f"expected {wanted}, got {value!r:.60}")
+            raise BadKeyError(key, f"expected {wanted}, got {given[key]!r:.60}")
         cosine = _helix_cosine(given) if key.startswith("transverse") else 1.0
         if is_angle:
             value = math.degrees(math.atan(math.tan(math.radians(value)) * cosine))
@@ -41,7 +41,7 @@ def in_normal_section(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _helix_cosine(given: dict[str, Any]) -> float:
-    angle = given.get("helix_angle_deg", 0.0)
-    if not is_number(angle) or not 0 <= angle <= 60:
-        raise BadKeyError("helix_angle_deg", f"expected an angle from 0 to 60, got {angle!r:.60}")
+    stated = given.get("helix_angle_deg", 0.0)
+    if (angle := as_number(stated)) is None or not 0 <= angle <= 60:
+        raise BadKeyError("helix_angle_deg", f"expected an angle from 0 to 60, got {stated!r:.60}")
     return math.cos(math.radians(angle))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
-__all__ = ["ANGLE_PATTERN", "MM_PER_INCH", "decimal_degrees", "inch_key", "is_number", "to_mm"]
+__all__ = ["ANGLE_PATTERN", "MM_PER_INCH", "as_number", "decimal_degrees", "inch_key", "to_mm"]
 
 MM_PER_INCH = 25.4
 
@@ -17,8 +18,15 @@ ANGLE_PATTERN = (
 )
 
 
-def is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+def as_number(value: object) -> float | None:
+    """A finite number, also one in quotes; None for anything else."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        return None
+    try:
+        number = float(value)
+    except (ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) else None
 
 
 def inch_key(key: str) -> str | None:
@@ -35,10 +43,9 @@ def to_mm(inches: Any) -> Any:
         return [to_mm(value) for value in inches]
     if inches is None:
         return None
-    # Text such as "1.5" must not slip through, for it would later be read as millimetres.
-    if not is_number(inches):
+    if (number := as_number(inches)) is None:
         raise ValueError(f"expected a number of inches, got {inches!r:.60}")
-    return round(inches * MM_PER_INCH, 10)
+    return round(number * MM_PER_INCH, 10)
 
 
 def decimal_degrees(text: str) -> float | str:

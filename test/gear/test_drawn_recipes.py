@@ -36,7 +36,7 @@ def test_transverse_values_give_the_circles_of_the_section(module, alpha, beta, 
 def test_inches_are_taken_in_every_block():
     recipe = recipe_of(
         "kind: spur, teeth: 24, normal_diametral_pitch: 8, normal_pressure_angle_deg: 20, "
-        "face_width_in: 1.25",
+        "face_width_in: '1.25'",
         "modifications: {tip_relief_start_diameter_in: 3.15, left: {tip_relief_um: 5}}\n"
         "tolerances: {span_teeth: 3, span_in: {min: 0.96, max: 0.965}}",
     )
@@ -59,7 +59,7 @@ def test_degrees_minutes_and_seconds(angle):
     [
         (f"{NORMAL}, transverse_module_mm: 2", "normal_module_mm states that already"),
         (f"{NORMAL}, face_width_in: 1", "face_width_mm states that already"),
-        (f"{NORMAL}, tip_diameter_in: '3.4'", "tip_diameter_in: expected a number of inches"),
+        (f"{NORMAL}, tip_diameter_in: 3 3/8", "tip_diameter_in: expected a number of inches"),
         (NORMAL.replace("normal_module_mm: 2", "normal_diametral_pitch: 0"), "greater than 0"),
         (NORMAL.replace("deg: 15", "deg: 15°75'"), "less than 60"),
         (NORMAL.replace("deg: 15", "deg: 15.5°30'"), "only the last part"),

@@ -90,6 +90,8 @@ def test_a_full_report_has_every_part(herringbone):
         "Apex and symmetry",
         "Shim advice",
         "Transmission error",
+        "Radial composite deviation",
+        "Waviness",
         "Uncertainty budgets",
         "Traceability",
     ]

@@ -105,7 +105,7 @@ def test_every_path_leads_back_to_its_row():
 
 def test_every_limit_of_the_recipe_has_a_row():
     stated = {key for key in Tolerances.model_fields if key.endswith(("_um", "_mm"))}
-    assert stated - {row.limit for row in TABLE} == {"f_is_design_um"}
+    assert stated - {row.limit for row in TABLE} == {"f_is_design_um", "ball_diameter_mm"}
 
 
 def test_a_row_cannot_be_limited_without_its_uncertainty():

@@ -60,7 +60,7 @@ def test_the_curve_is_that_of_a_tight_mesh(gear, thinner_um, mounting, places):
     angles = np.radians(found["angle_deg"])[chosen]
     true_um = 1e3 * np.array([tight_distance_mm(a, gear, deviation, mounting) for a in angles])
     assert np.ptp(true_um) > 5
-    assert np.ptp(curve_um[chosen] - true_um) < 0.7
+    assert np.ptp(curve_um[chosen] - true_um) < max(0.5, 0.015 * np.ptp(true_um))
     assert found["F_id_um"] == pytest.approx(np.ptp(true_um), abs=0.7)
 
 
