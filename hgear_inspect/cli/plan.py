@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config = None if args.config is None else load_config(args.config)
-    path = args.recipe if args.recipe is not None else config and config.recipe
+    path = config.recipe if config is not None and args.recipe is None else args.recipe
     if path is None:
         raise InputError("plan needs --recipe, --config or both")
     if config is not None and config.replay is not None:

@@ -221,9 +221,12 @@ def test_after_a_grave_error_nothing_but_an_abort_is_sent(line, cause):
         assert cause in probe.latched
 
 
-def test_error_state_without_a_named_cause_latches():
+@pytest.mark.parametrize(
+    "answer", ["# IsHomed(1)", '! Error(2, 0514, "Get", "Use ClearAllErrors to continue")']
+)
+def test_error_state_without_a_named_cause_latches(answer):
     in_error = ("GetErrStatusE()", "# ErrStatus(1)")
-    told = ("GetXtdErrStatus()", "# IsHomed(1)")
+    told = ("GetXtdErrStatus()", answer)
     script = dialogue(in_error, in_error, told, ("AbortE()",), ("AbortE()",))
     with ScriptedDevice(script) as device, scripted_probe(device) as probe:
         assert "does not name" in probe.latched

@@ -138,6 +138,10 @@ def test_short_touch_on_an_old_server_keeps_to_its_path(rig):
     del rig.emulators.ipp_machine.properties["Tool.AvrRadius"]
     with pytest.raises(DeviceError, match="state stylus_diameter_mm"):
         rig.probe("ipp")
+    with rig.probe("ipp", stylus_diameter_mm=1) as misinformed:
+        misinformed.move_to((30, 0, 0))
+        with pytest.raises(DeviceError, match=r"1 mm stylus.*2 mm"):
+            misinformed.touch((21.5, 0, 0), 1)
     probe = rig.probe("ipp", stylus_diameter_mm=2)
     probe.move_to((21.8, 0, 0))
     assert probe.touch((21.5, 0, 0), 0.2).centre_mm[0] == pytest.approx(21.5, abs=1e-5)

@@ -38,6 +38,7 @@ from hgear_inspect.inputs.settings import validate
 _AXES = ("X", "Y", "Z")
 # A table may take the shorter way round, so no single move is long enough for that to matter.
 _LONGEST_LEG_DEG = 120.0
+_RADIUS_TOLERANCE = 0.05
 _RADIUS, _PART_APPROACH = "Tool.AvrRadius", "Part.Approach"
 _LEAST_APPROACH, _LEAST_SEARCH = "Tool.PtMeasPar.Approach.Min", "Tool.PtMeasPar.Search.Min"
 _LEAST_RETRACT = "Tool.PtMeasPar.Retract.Min"
@@ -84,10 +85,11 @@ class _IppDevice(Device):
             raise
 
     def check(self) -> None:
-        if not self.latched:
+        if self.latched:
+            self._session.read_errors()  # The only question that it answers then.
+        else:
             with suppress(LatchedError):
-                return super().check()
-        return self._session.read_errors()
+                self._read_position()
 
     def acknowledge(self) -> None:
         if self.latched:
@@ -121,6 +123,9 @@ class _IppDevice(Device):
             self.connect()
 
     @abstractmethod
+    def _read_position(self) -> object: ...
+
+    @abstractmethod
     def _set_up(self, session: IppSession) -> None: ...
 
 
@@ -149,6 +154,9 @@ class IppProbe(_IppDevice, Probe):
                 f"{session.label}: the machine lacks {_RADIUS}(); state stylus_diameter_mm in the "
                 "probe's settings"
             )
+
+    def _read_position(self) -> Vector:
+        return self.position_mm()
 
     def position_mm(self) -> Vector:
         return self._to_cell(self._ready_session().ask(call("Get", *map(call, _AXES)), *_AXES))
@@ -180,7 +188,12 @@ class IppProbe(_IppDevice, Probe):
         session.run(call("SetProp", *properties), strict=True)
         surface = self._coordinates(expected_mm + (radius_mm + deeper_mm) * direction)
         normal = call("IJK", *as_vector(turn_about_z(-direction, self._yaw_deg)))
-        *measured, radius_mm = session.ask(call("PtMeas", *surface, normal), *_AXES, "ER")
+        *measured, ball_mm = session.ask(call("PtMeas", *surface, normal), *_AXES, "ER")
+        if not math.isclose(ball_mm, radius_mm, rel_tol=_RADIUS_TOLERANCE):
+            raise DeviceError(
+                f"{session.label}: the touch was laid out for a {2 * radius_mm:g} mm stylus, and "
+                f"the machine has one of {2 * ball_mm:g} mm"
+            )
         if retract_mm >= 0:
             self.move_to(start_mm)
         centre_mm = self._to_cell(measured)
@@ -191,7 +204,7 @@ class IppProbe(_IppDevice, Probe):
             )
         if beyond_mm < -way_mm:
             raise EarlyTouchError(f"{session.label}: the probe touched early, behind its start")
-        return Touch(centre_mm, 2 * radius_mm)
+        return Touch(centre_mm, 2 * ball_mm)
 
     def _read_properties(self) -> dict[str, float]:
         """Read for each touch, as they change with the tool."""
@@ -242,6 +255,9 @@ class IppTable(_IppDevice, Stage):
         self._halt()
         super().stop()
         self._join()
+
+    def _read_position(self) -> StageState:
+        return self.state()
 
     def state(self) -> StageState:
         if (mover := self._mover) is not None and mover.is_alive():

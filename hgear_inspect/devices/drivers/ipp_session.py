@@ -113,7 +113,8 @@ class IppSession:
             status = self._urgently("GetErrStatusE")
             if status.data == (call("ErrStatus", 0.0),) or self.latched:
                 return
-            if not any(error.severity >= 2 for error in self._urgently("GetXtdErrStatus").errors):
+            told = self._urgently("GetXtdErrStatus").errors
+            if not any(e.severity >= 2 and e.number != protocol.CLEAR_FIRST for e in told):
                 self.latched = self.latched or f"{self.label}: an error that it does not name"
 
     def acknowledge(self) -> None:
