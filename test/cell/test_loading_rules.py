@@ -119,6 +119,7 @@ def test_probing_thins_out_only_while_there_is_no_doubt():
     ("keys", "cause"),
     [
         ({"loading": {}}, "probe_position_mm is required"),
+        ({"loading": {}, "stage": {"backend": "xps", "settings": {"home": True}}}, "home turns"),
         ({"loading": {"require": ["door"]}}, "robot_clear"),
         (
             {"lasers": {}, "simulation": None, "probe": {"backend": "simulated", "teeth": 4}},

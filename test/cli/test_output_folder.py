@@ -74,6 +74,7 @@ def test_an_input_is_never_touched(earlier, command, capsys):
 
 def test_mesh_sets_a_prediction_aside(earlier):
     Path("out", "flank_map.npz").rename("out/impact.csv")
+    Path("out", "flank_cloud.ply").unlink()
     Path("out", "result.json").write_text('{"schema": "hgear_inspect/mesh/1"}')
     before = contents()
     assert run("mesh missing.yaml") == 2
