@@ -11,7 +11,7 @@ import yaml
 from hgear_inspect.cli.support.alignment import add_columns_argument
 from hgear_inspect.errors import InputError
 from hgear_inspect.instrument.pose.identify import identify
-from hgear_inspect.io.clouds import read_surface
+from hgear_inspect.io.clouds import read_cloud, with_facets
 
 __all__ = ["add_arguments", "run"]
 
@@ -24,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    points = read_surface(args.file, unit=args.unit, columns=args.columns)
+    points = read_cloud(args.file, unit=args.unit, columns=args.columns)
+    points = with_facets(args.file, points, args.unit)
     try:
         found = identify(points)
     except InputError as error:

@@ -122,7 +122,9 @@ def _alternatives(
     for growth in np.linspace(0.99, 1.04, 26):
         module = float(f"{gear.normal_module_mm * growth * outer_radius / gear.tip_radius_mm:.3g}")
         # A gear of quite another size is a fault of the file, not a slip in the recipe.
-        if 0.2 < (ratio := module / gear.normal_module_mm) < 5 and abs(ratio - 1) > 0.01:
+        ratio = module / gear.normal_module_mm
+        named_above = (1, math.cos(gear.helix_angle_rad))
+        if 0.2 < ratio < 5 and all(abs(ratio / other - 1) > 0.01 for other in named_above):
             cause = f"the module seems to be about {module:g} mm, not {gear.normal_module_mm:g}"
             yield cause, redrawn(normal_module_mm=module), sample
 

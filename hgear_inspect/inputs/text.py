@@ -36,9 +36,16 @@ _BINARY_SIGNATURES = (
     (b"{\\rtf", "a rich-text document; save it as plain text"),
     (b"version https://git-lfs", "a Git LFS pointer; fetch the file with `git lfs pull`"),
 )
-_WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
-}
+_AS_WINDOWS_1252 = "hgear_inspect.windows_1252"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8, as an old editor may have added one line to a file."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS_1252, _as_windows_1252)
 
 
 class Decoded(NamedTuple):
@@ -107,8 +114,7 @@ def _decode(data: bytes, name: str) -> Decoded:
                 f"{name}, line {line}: not valid {encoding.upper()} text; "
                 "the file is truncated, damaged or not a text file"
             ) from None
-        # Byte by byte, as an old editor may have added one line to a UTF-8 file.
-        text, is_legacy = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True
+        text, is_legacy = data.decode("utf-8", _AS_WINDOWS_1252), True
     # Joined files repeat the mark, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in text:

@@ -10,6 +10,7 @@ from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap, Touches
 from hgear_inspect.flanks.misfit import mistyped_section
 from hgear_inspect.flanks.rotation import thin_out
+from hgear_inspect.frames import transform_points
 from hgear_inspect.gear import Recipe
 from hgear_inspect.io.alignment import CloudOptions, align
 from hgear_inspect.io.bags import is_bag, measure_bag
@@ -87,7 +88,7 @@ def _from_points(
     findings.include(alignment.findings)
     if cloud.source:
         findings.put("source", cloud.source)
-    sample = alignment.to_gear(thin_out(cloud.points, _SAMPLE_POINTS))
+    sample = transform_points(alignment.matrix(), thin_out(cloud.points, _SAMPLE_POINTS))
     stylus_mm = alignment.stylus_diameter_mm(stylus_mm)
     step_mm = rounding_step_mm(cloud.points, MM_PER_UNIT[options.unit or "mm"])
     if is_nominal(sample, recipe, stylus_mm, step_mm, data.rotation_rad):

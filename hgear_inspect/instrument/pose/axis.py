@@ -69,7 +69,14 @@ def _directions(normals: FloatArray) -> Iterator[tuple[FloatArray, float]]:
     for _ in range(_RIVALS):
         index = int(np.argmax(best))
         best[np.abs(tried @ tried[index]) > 0.98] = 0
-        yield _refined(normals, tried[index], (int(votes[index].argmax()) + 1) / _BINS)
+        direction, lean = _refined(normals, tried[index], (int(votes[index].argmax()) + 1) / _BINS)
+        # Shaft and bore show the same axis with no lean, and may outnumber the flanks.
+        others = np.abs(normals @ direction)
+        others = others[(np.abs(others - lean) > 0.03) & (others < 0.9)]
+        counts, edges = np.histogram(others, 2 * _BINS, (0, 1))
+        yield direction, lean
+        if counts.max() > 0.01 * len(normals):
+            yield direction, float(edges[counts.argmax()]) + 0.25 / _BINS
 
 
 def _refined(normals: FloatArray, direction: FloatArray, lean: float) -> tuple[FloatArray, float]:
@@ -105,6 +112,8 @@ def _base_circle(
     design = np.concatenate([across[triples], signs], axis=2)
     solvable = np.abs(np.linalg.det(design)) > 1e-3
     circles = np.linalg.solve(design[solvable], moment[triples][solvable, :, None])[..., 0]
+    # A circle far larger than the cloud touches the normals of any flat.
+    circles = circles[np.abs(circles[:, 2]) < 6 * np.linalg.norm(np.std(xy, axis=0))]
     if len(circles) == 0:
         return np.zeros(2), 0.0, np.zeros(len(xy), bool)
     circle = circles[np.argmax(touching(circles, slice(600)).sum(axis=1))]

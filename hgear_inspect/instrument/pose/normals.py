@@ -71,7 +71,7 @@ def _planes(even: Any, spacing_mm: float) -> list[tuple[FloatArray, float, float
     import open3d
 
     open3d.utility.random.seed(0)
-    found = []
+    found: list[tuple[FloatArray, float, float]] = []
     while len(found) < _MOST_PLANES and len(even.points) > 100:
         plane, near = even.segment_plane(0.1 * spacing_mm, 3, 300, probability=1.0)
         if len(near) < _PLANE_SHARE * len(even.points):

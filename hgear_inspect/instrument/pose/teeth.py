@@ -187,7 +187,7 @@ def _fitted(teeth: Teeth, points_mm: FloatArray, gate_mm: float) -> Teeth | None
             twist_rad_per_mm=teeth.twist_rad_per_mm + step[5],
             phases_rad=teeth.phases_rad + step[6:].reshape(-1, 2),
             residual_mm=residual_mm,
-            covariance=inverted[:6, :6] * residual_mm**2,
+            covariance=np.asarray(inverted[:6, :6] * residual_mm**2, dtype=np.float64),
             points=len(miss_mm),
         )
     return teeth if 0 < teeth.base_radius_mm < np.mean(teeth.radii_mm) else None

@@ -21,7 +21,7 @@ from hgear_inspect.io.clouds.stl import read_corners, read_stl
 from hgear_inspect.io.clouds.table import parse_table, read_table
 from hgear_inspect.io.clouds.workbook import sheet_text
 
-__all__ = ["MM_PER_UNIT", "Cloud", "is_table", "load_cloud", "read_cloud", "read_surface"]
+__all__ = ["MM_PER_UNIT", "Cloud", "is_table", "load_cloud", "read_cloud", "with_facets"]
 
 MM_PER_UNIT = {"mm": 1.0, "m": 1000.0, "inch": 25.4}
 _READERS = {
@@ -77,11 +77,8 @@ def load_cloud(
     return cloud._replace(points=np.multiply(cloud.points, MM_PER_UNIT[unit], dtype=np.float64))
 
 
-def read_surface(
-    path: str | os.PathLike[str], *, unit: str = "mm", columns: str | None = None
-) -> Points:
-    """As `read_cloud`, but spread over an STL mesh's facets: to recognise a shape, not judge it."""
-    points = read_cloud(path, unit=unit, columns=columns)
+def with_facets(path: str | os.PathLike[str], points: Points, unit: str) -> Points:
+    """A file's points or, of an STL mesh, points all over it: to find a shape, not to judge it."""
     if _format_ending(Path(path)) != ".stl" or len(points) > _FACET_POINTS:
         return points
     facets = read_corners(Path(path)).reshape(-1, 3, 3).astype(np.float64)

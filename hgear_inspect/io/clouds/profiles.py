@@ -61,7 +61,8 @@ def read_profiles(path: Path, table: ProfileTable) -> NDArray[np.float64]:
             raise InputError(f"{path}: the file states no x; give x_start_mm and x_step_mm")
         starts = (i for i, (_, row) in enumerate(rows) if _is_profile(row))
         rows = rows[next(starts, len(rows)) :]
-        x = table.x_start_mm + table.x_step_mm * np.arange(len(rows[0][1]) if rows else 0)
+        x = np.arange(len(rows[0][1]) if rows else 0, dtype=np.float64)
+        x = table.x_start_mm + table.x_step_mm * x
     if not rows:
         raise InputError(f"{path}: the file holds no profiles")
     z = np.array([_numbers(path, row, len(rows[0][1]), mark) for row in rows])

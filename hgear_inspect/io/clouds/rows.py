@@ -28,8 +28,6 @@ _NO_VALUE = re.compile(
     re.IGNORECASE,
 )
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV\b|[A-Z/0]+[!?])")
-# A decimal point among decimal commas must fail to parse, not pass as one.
-_FROM_DECIMAL_COMMA = str.maketrans(",.", ".?")
 
 
 @dataclass(frozen=True)
@@ -122,9 +120,9 @@ def _parse_regular(chunk: str, layout: Layout) -> NDArray[np.float64] | None:
     if any(mark in chunk for mark in _COMMENT_MARKS) or len(chunk) > 2 * _CHUNK_CHARACTERS:
         return None
     if layout.decimal_mark == ",":
-        if layout.delimiter == ",":
-            return None
-        chunk = chunk.translate(_FROM_DECIMAL_COMMA)
+        # A decimal point among decimal commas must fail to parse, not pass as one.
+        chunk = chunk.replace(".", "?")
+        chunk = _points_in_quotes(chunk) if layout.delimiter == "," else chunk.replace(",", ".")
     # Naming every column makes NumPy check each row's length.
     dtype = [(f"c{i}", "f8" if i in layout.xyz else "U1") for i in range(layout.columns)]
     lines = chunk.split("\n")
@@ -139,6 +137,14 @@ def _parse_regular(chunk: str, layout: Layout) -> NDArray[np.float64] | None:
     if '"' in chunk and len(rows) != len(lines) - lines.count(""):
         return None  # An open quote swallowed rows.
     return np.stack([rows[f"c{i}"] for i in layout.xyz], axis=1)
+
+
+def _points_in_quotes(chunk: str) -> str:
+    """Where commas separate the fields, only those inside quotes are decimal marks."""
+    letters = np.frombuffer(chunk.encode(), np.uint8).copy()
+    is_quoted = np.logical_xor.accumulate(letters == ord('"'))
+    letters[is_quoted & (letters == ord(","))] = ord(".")
+    return letters.tobytes().decode()
 
 
 def _parse_by_line(path: Path, chunk: str, first_line: int, layout: Layout) -> NDArray[np.float64]:

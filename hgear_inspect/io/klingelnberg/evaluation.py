@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import os
+import re
 from typing import Any
 
 import numpy as np
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import Touches, locate_touches
-from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Recipe, Side
+from hgear_inspect.flanks.rotation import phase_rad
+from hgear_inspect.gear import SIDES, FloatArray, Recipe, Side
 from hgear_inspect.gear.characteristics import TABLE
 from hgear_inspect.io.klingelnberg.header import TracePath, recipe_for, trace_path
 from hgear_inspect.io.klingelnberg.reader import Curve, CurveFile, read_curve_file
+from hgear_inspect.io.klingelnberg.sections import add_sections, covers, deviations
+from hgear_inspect.io.klingelnberg.tolerances import unjudged_tolerances
 from hgear_inspect.metrology.checks import enough_teeth
 from hgear_inspect.metrology.evaluation import assemble_result
 from hgear_inspect.metrology.iso1328.checks import add_classes
@@ -20,8 +24,8 @@ from hgear_inspect.metrology.iso1328.deviations import default_sector_pitches, f
 from hgear_inspect.metrology.iso1328.entries import put_pitch, put_runout, put_worst, rounded
 from hgear_inspect.metrology.iso1328.form import DIRECTIONS, add_traces
 from hgear_inspect.metrology.iso1328.positions import evaluate_positions, pitch_uncertainties_um
-from hgear_inspect.metrology.iso1328.traces import END_GAP_SHARE, GAP_LIMITS, Direction, Traces
-from hgear_inspect.metrology.uncertainty import pitch_uncertainty_um
+from hgear_inspect.metrology.iso1328.traces import Direction, Traces
+from hgear_inspect.metrology.uncertainty import pitch_uncertainty_um, position_budget
 from hgear_inspect.results.findings import Findings, name_teeth
 
 __all__ = ["evaluate_curve_file", "stylus_touches"]
@@ -38,7 +42,8 @@ def evaluate_curve_file(
     recipe asks for an ISO class or limits a trace: then they are the recipe's.
     """
     file = read_curve_file(path)
-    recipe, findings = recipe_for(file, recipe), Findings()
+    by_header = recipe is None
+    recipe, findings = recipe_for(file, recipe), Findings(warnings=list(file.warnings))
     stated = recipe.tolerances
     limits_traces = any(stated.keys_of(row.limit) for row in TABLE if row.trace)
     own_conventions = stated.iso_class is None and not limits_traces
@@ -48,19 +53,19 @@ def evaluate_curve_file(
             _add_curves(findings, file, recipe, side, direction, own_conventions)
     _add_runout(findings, file, recipe)
     _add_size(findings, file, recipe)
+    _add_diameters(findings, file, recipe)
     if own_conventions:
         findings.skip("iso_class.reached", "the machine's ranges need not be those of ISO 1328-1")
     else:
         add_classes(findings, recipe)
     if recipe.gear.kind != "spur":
-        findings.warnings.append("the signs in a curve file have been verified on spur gears only")
-    if not (version := file.settings.get("VERSION", "unstated")).startswith(("10.", "10,")):
-        findings.warnings.append(f"the file's version is {version}; only 10 has been verified")
-    for side in sorted({curve.side for curve in file.curves if curve.tag}):
-        findings.skip(
-            f"iso1328.single.{side}.twist_um",
-            "the extra curves of a twist measurement are not evaluated",
+        findings.warnings.append(
+            "the sign of f_Hβ has been compared with the machine's on spur gears only"
         )
+    if not re.search(r"\b10[.,]", version := file.settings.get("VERSION", "unstated")):
+        findings.warnings.append(f"the file's version is {version}; only 10 has been verified")
+    for side in SIDES:
+        add_sections(findings, file, recipe, side)
     findings.put(
         "source",
         {
@@ -71,7 +76,12 @@ def evaluate_curve_file(
         },
     )
     name = file.text(7) or os.path.splitext(os.path.basename(file.name))[0]
-    return assemble_result(recipe, probe=findings, part_id=name if part_id is None else part_id)
+    unjudged = unjudged_tolerances(file, findings.values) if by_header else []
+    findings.warnings += unjudged
+    result = assemble_result(recipe, probe=findings, part_id=name if part_id is None else part_id)
+    if unjudged and result["verdict"] == "pass":
+        result["verdict"] = "inconclusive"
+    return result
 
 
 def stylus_touches(file: CurveFile, recipe: Recipe) -> Touches:
@@ -80,7 +90,15 @@ def stylus_touches(file: CurveFile, recipe: Recipe) -> Touches:
     turned = (x + 1j * y) * np.exp(1j * np.radians(angle_deg))
     mid_face = file.number(66) + recipe.gear.face_width_mm / 2
     points = np.stack([turned.real, turned.imag, z - mid_face], axis=1)
-    return locate_touches(points, recipe, stylus_diameter_mm=file.number(102))
+    gear, stylus_mm = recipe.gear, file.number(102)
+    touches = locate_touches(points, recipe, stylus_diameter_mm=stylus_mm)
+    if not touches.sides_guessed:
+        return touches
+    # At one radius teeth look like spaces, but the file names each touch's side.
+    left, right = (phase_rad(points, gear, side, stylus_mm / 2) for side in SIDES)
+    phases = np.where(np.array(file.stylus_sides) == "left", left, right)
+    rotation = float(np.angle(np.exp(1j * gear.teeth * phases).sum())) / gear.teeth
+    return locate_touches(points, recipe, stylus_diameter_mm=stylus_mm, rotation_rad=rotation)
 
 
 def _add_pitch(
@@ -129,18 +147,32 @@ def _are_values(table_um: FloatArray) -> bool:
 def _add_size(findings: Findings, file: CurveFile, recipe: Recipe) -> None:
     if 0 < len(file.stylus_rows) < 2 * recipe.gear.teeth:
         raise InputError(f"{file.name}: the stylus centres end early; is the file cut short?")
-    reason = "it needs the stylus centres of a spur gear's pitch run"
-    if file.stylus_rows and recipe.gear.kind == "spur":
+    reason = "it needs the stylus centres of the pitch run"
+    if file.stylus_rows:
         try:
-            size = evaluate_positions(stylus_touches(file, recipe), recipe).values.get("thickness")
+            found = evaluate_positions(stylus_touches(file, recipe), recipe)
+            size = found.values.get("thickness")
+            reason = found.not_evaluated.get("thickness.single", reason)
         except InputError as error:
             size, reason = None, f"the stylus centres cannot be used: {error}"
         if size:
             # The pitch run counts the teeth in another order than the machine's tables.
-            summary = {key: value for key, value in size["single"].items() if "by_tooth" not in key}
+            summary = {key: value for key, value in size["single"].items() if "_by_" not in key}
             findings.put("thickness.single", summary)
             return
     findings.skip("thickness.single", reason)
+
+
+def _add_diameters(findings: Findings, file: CurveFile, recipe: Recipe) -> None:
+    expanded_mm = 2e-3 * position_budget(recipe).expanded_um
+    for land, sizes_mm in file.diameters_mm.items():
+        if sizes_mm and all(
+            0.5 < size / (2 * recipe.gear.tip_radius_mm) < 1.5 for size in sizes_mm
+        ):
+            sizes = {f"{land}_mm": np.mean(sizes_mm), f"{land}_max_mm": max(sizes_mm)}
+            findings.put("diameters.single", sizes | {"uncertainty_mm": expanded_mm})
+        else:
+            findings.skip(f"diameters.single.{land}_mm", "the file has undefined values for it")
 
 
 def _add_curves(
@@ -152,7 +184,10 @@ def _add_curves(
     own_conventions: bool,
 ) -> None:
     gear, block = recipe.gear, f"iso1328.single.{side}.{direction}"
-    curves = [c for c in file.curves if (c.direction, c.side, c.tag) == (direction, side, "")]
+    found = [c for c in file.curves if (c.direction, c.side) == (direction, side)]
+    curves = [curve for curve in found if not curve.tag]
+    # Of the sections a, b and c, the middle one is that tooth's ordinary trace.
+    curves += [c for c in found if c.tag == "b" and all(c.tooth != one.tooth for one in curves)]
     curves.sort(key=lambda curve: curve.tooth)
     if not curves:
         findings.skip(block, "the file has no such curves")
@@ -171,8 +206,8 @@ def _add_curves(
     elif direction == "helix" or not file.switch(180):
         slope_mm = range_mm[1] - range_mm[0]
 
-    measured = [_deviations(curve, path, recipe) for curve in curves]
-    short = [n for n, (at, _) in zip(numbers, measured, strict=True) if not _covers(at, range_mm)]
+    measured = [deviations(curve, path, recipe) for curve in curves]
+    short = [n for n, (at, _) in zip(numbers, measured, strict=True) if not covers(at, range_mm)]
     if short:
         teeth = name_teeth(np.isin(np.arange(gear.teeth) + 1, short))
         advice = " (see evaluation.profile_control_diameter_mm)"
@@ -200,27 +235,9 @@ def _add_curves(
         _add_tip_relief(findings, file, recipe, side, measured, traces)
 
 
-def _deviations(curve: Curve, path: TracePath, recipe: Recipe) -> tuple[FloatArray, FloatArray]:
-    """Positions, and deviations from the design with plus for extra material, where defined."""
-    position = np.linspace(*path.measured_mm, len(curve.values_um))
-    place = (position, path.at_mm) if curve.direction == "profile" else (path.at_mm, position)
-    design = recipe.modifications.deviation_um(recipe.gear, "single", curve.side, *place)
-    defined = ~np.isnan(curve.values_um)
-    return position[defined], (-SIDE_SIGN[curve.side] * curve.values_um - design)[defined]
-
-
 def _lost_contact(curve: Curve, path: TracePath, range_mm: tuple[float, float]) -> bool:
     undefined_mm = np.linspace(*path.measured_mm, len(curve.values_um))[np.isnan(curve.values_um)]
     return bool(((undefined_mm >= range_mm[0]) & (undefined_mm <= range_mm[1])).any())
-
-
-def _covers(position_mm: FloatArray, range_mm: tuple[float, float]) -> bool:
-    start, end = range_mm
-    inside = position_mm[(position_mm > start) & (position_mm < end)]
-    gaps = np.diff([start, *inside, end]) / (end - start)
-    return bool(
-        gaps.max() <= GAP_LIMITS[0] and gaps[[0, -1]].max() <= END_GAP_SHARE * GAP_LIMITS[0]
-    )
 
 
 def _resample(
@@ -269,7 +286,7 @@ def _add_tip_relief(
     )
     key = f"iso1328.single.{side}.tip_relief_um"
     findings.not_evaluated.pop(key, None)
-    if ends[0] >= ends[1] or not all(_covers(at, (ends[0], ends[1])) for at, _ in measured):
+    if ends[0] >= ends[1] or not all(covers(at, (ends[0], ends[1])) for at, _ in measured):
         # What was fitted inside the evaluation range says nothing of a relief beyond it.
         flank = findings.values["iso1328"]["single"][side]
         for block in (flank, flank["profile"]):

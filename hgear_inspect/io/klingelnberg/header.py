@@ -8,8 +8,10 @@ from typing import Any
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Gear, Recipe, Side
+from hgear_inspect.gear.geometry import Hand
 from hgear_inspect.inputs.settings import validate
 from hgear_inspect.io.klingelnberg.reader import CurveFile
+from hgear_inspect.io.klingelnberg.tolerances import stated_tolerances
 from hgear_inspect.metrology.iso1328.traces import Direction
 
 __all__ = ["TracePath", "recipe_for", "trace_path"]
@@ -59,18 +61,23 @@ def recipe_for(file: CurveFile, recipe: Recipe | None) -> Recipe:
                     f"{file.name}: the file has {key} {value:g}, "
                     f"and the recipe {getattr(recipe.gear, key):g}"
                 )
+        if drawn["helix_angle_deg"] and _hand(file) not in (None, recipe.gear.hand):
+            raise InputError(
+                f"{file.name}: the file has hand {_hand(file)}, and the recipe {recipe.gear.hand}"
+            )
         return recipe
+    drawn["kind"] = "helical" if drawn["helix_angle_deg"] else "spur"
     if drawn["helix_angle_deg"]:
-        raise InputError(f"{file.name}: a helical gear needs a recipe that states its hand")
+        drawn["hand"] = _hand(file)
+        if drawn["hand"] is None:
+            raise InputError(f"{file.name}: header line 23 names no hand; give a recipe with it")
     shift = file.number(25)
     if "[mm]" in file.header[25][0] and drawn["normal_module_mm"]:
         shift /= drawn["normal_module_mm"]
-    drawn |= {"kind": "spur", "profile_shift": shift, "tip_diameter_mm": file.number(27)}
+    drawn |= {"profile_shift": shift, "tip_diameter_mm": file.number(27)}
     if file.text(272):
         drawn["root_diameter_mm"] = file.number(272)
-    stated = {"name": file.text(8), "gear": drawn}
-    if file.text(281) and file.number(281) >= 2:
-        stated["tolerances"] = {"span_teeth": file.number(281)}
+    stated = {"name": file.text(8), "gear": drawn, "tolerances": stated_tolerances(file)}
     return validate(Recipe, stated, source=f"{file.name}, header")
 
 
@@ -90,6 +97,15 @@ def trace_path(file: CurveFile, gear: Gear, direction: Direction, side: Side) ->
     if any(start >= end for start, end in (path.measured_mm, path.evaluated_mm)):
         raise InputError(f"{file.name}: the header's {direction} range is empty")
     return path
+
+
+def _hand(file: CurveFile) -> Hand | None:
+    """Minus is left; a word beside the angle says the same, and without one plus proves nothing."""
+    words = {word for word in ("links", "rechts") if word in file.text(23).lower()}
+    is_left = file.number(23) < 0
+    if "rechts" in words and (is_left or "links" in words):
+        raise InputError(f"{file.name}: header line 23 gives both hands")
+    return "left" if is_left or "links" in words else "right" if words else None
 
 
 def _refuse_unknown_conventions(file: CurveFile) -> None:

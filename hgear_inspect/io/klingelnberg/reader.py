@@ -33,10 +33,13 @@ _TITLE = re.compile(r"(profil|flankenlinie)\s*:", re.IGNORECASE)
 _CURVE = re.compile(
     r"zahn-nr\.?:\s*(?P<tooth>\d{1,9})(?P<tag>[a-z]?)\s*"
     r"(?:/\s*(?P<title>profil|flankenlinie)\s*:\s*\d*\s*)?(?P<side>links|rechts)\s*/\s*"
-    r"(?P<count>\d{1,9})\s*werte",
+    r"(?P<count>\d{1,9})\s*werte(?:[\s/]*(?P<where>[zd])\s*=\s*(?P<at>[-+]?\d*[.,]?\d+))?",
     re.IGNORECASE,
 )
 _PITCH_TABLE = re.compile(r"(linke|rechte)\s+zahnflanke", re.IGNORECASE)
+# Umlauts and their neighbours come garbled.
+_LAND = re.compile(r"([fk])\S*reisdurchmesser\s*/", re.IGNORECASE)
+_STRAY_LETTERS = re.compile(r"(?<!\S)[^\W\x00-\x7f\d]+(?!\S)")
 _STYLUS_ROW = re.compile(r"\d+\s+[LR]\s+(.*)")
 
 
@@ -46,9 +49,11 @@ class Curve:
     side: Side
     tooth: int
     tag: str
-    """A letter on the extra curves of a twist measurement."""
+    """A letter on the extra curves of a twist measurement, or "topography"."""
     values_um: FloatArray
     """Evenly spaced, root to tip or bottom to top; plus is clockwise. NaN where undefined."""
+    at_mm: float | None = None
+    """A profile's height over the lower face, or a helix's diameter, if its title says."""
 
 
 @dataclass
@@ -62,6 +67,10 @@ class CurveFile:
     """Tooth, f_pi, F_pi and the radial position of a ball, in µm. NaN where undefined."""
     stylus_rows: list[list[float]] = field(default_factory=list)
     """Table angle in degrees, and the stylus centre's x, y and z in mm."""
+    stylus_sides: list[Side] = field(default_factory=list)
+    diameters_mm: dict[str, list[float]] = field(default_factory=dict)
+    """Of a few teeth, under "tip" and "root"."""
+    warnings: list[str] = field(default_factory=list)
     undefined_um: float = _UNDEFINED_UM
 
     def text(self, code: int) -> str:
@@ -78,6 +87,10 @@ class CurveFile:
         if not found or not math.isfinite(value := _to_float(found[:2][-(side == "right")])):
             raise InputError(f"{self.name}: header line {code} is missing or holds no number")
         return value
+
+    def numbers(self, code: int) -> list[float]:
+        """All values of a line, such as nominal, lower and upper; none if it is missing."""
+        return [_to_float(word) for word in _NUMBER.findall(self.text(code))]
 
 
 def read_curve_file(path: str | os.PathLike[str]) -> CurveFile:
@@ -99,7 +112,9 @@ def read_curve_file(path: str | os.PathLike[str]) -> CurveFile:
     for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
         (number, line), rows = lines[start], lines[start + 1 : end]
         if setting := _SETTING.match(line):
-            _take_setting(file, number, setting[1], setting[2])
+            is_version = setting[1] == "VERSION"  # It may be several words.
+            value = line[setting.start(2) :].partition("!")[0].strip() if is_version else setting[2]
+            _take_setting(file, number, setting[1], value)
         elif entry := _HEADER_LINE.fullmatch(line):
             file.header.setdefault(int(entry[1]), (entry[2].strip(), entry[3].strip()))
             continue  # An operator's remark may look like a curve's title.
@@ -107,8 +122,12 @@ def read_curve_file(path: str | os.PathLike[str]) -> CurveFile:
             direction = _DIRECTIONS[title[1].lower()]
         elif side := _PITCH_TABLE.match(line):
             table = file.pitch_rows.setdefault(_SIDES[side[1].lower()], [])
+        elif land := _LAND.match(line):
+            values = [value for row in rows for value in _numbers(file, *row)]
+            file.diameters_mm["tip" if land[1].lower() == "k" else "root"] = values
         elif line.startswith("Z-Nr"):
             file.stylus_rows += [_stylus_row(file, *row) for row in rows]
+            file.stylus_sides += ["left" if "L" in row else "right" for _, row in rows]
         elif table is not None and line.split()[:2] == ["Zahn-Nr.", "fp"]:
             table += [_defined(file, _numbers(file, *row, count=4)).tolist() for row in rows]
         if curve := _CURVE.search(line):
@@ -129,6 +148,7 @@ def _take_setting(file: CurveFile, number: int, key: str, value: str) -> None:
 
 
 def _is_row(line: str) -> bool:
+    line = line if line.isascii() else _STRAY_LETTERS.sub("", line).strip() or "0"
     return line[0] in "+-.,0123456789" and ":" not in line
 
 
@@ -176,11 +196,20 @@ def _curve(
     direction = _DIRECTIONS[title["title"].lower()] if title["title"] else direction
     if direction is None:
         raise InputError(f"{file.name}, line {number}: a curve before 'Profil:' or 'Flankenlinie:'")
-    values = _defined(file, [value for row in rows for value in _numbers(file, *row)])
+    # The count in the title proves that they stand between the values, and not for one.
+    cleaned = [(at, _STRAY_LETTERS.sub("", line)) for at, line in rows]
+    file.warnings += [
+        f"line {at} of the file has stray letters between its values"
+        for at, _ in sorted(set(cleaned) - set(rows))
+    ]
+    values = _defined(file, [value for row in cleaned for value in _numbers(file, *row)])
     if len(values) != int(title["count"]) or len(values) < 2:
         raise InputError(
             f"{file.name}, line {number}: this curve announces {title['count']} values and has "
             f"{len(values)}; is the file cut short?"
         )
     side = _SIDES[title["side"].lower()]
-    return Curve(direction, side, int(title["tooth"]), title["tag"], _without_drawn_drops(values))
+    tag = "topography" if title.string.lower().startswith("topogra") else title["tag"].lower()
+    is_placed = (title["where"] or "").lower() == ("z" if direction == "profile" else "d")
+    at_mm = _to_float(title["at"]) if is_placed else None
+    return Curve(direction, side, int(title["tooth"]), tag, _without_drawn_drops(values), at_mm)

@@ -14,6 +14,7 @@ from hgear_inspect.gear import SIDES, Recipe
 from hgear_inspect.instrument.datum import with_uncertainty
 from hgear_inspect.instrument.pose.placing import place
 from hgear_inspect.io.alignment import Alignment, CloudOptions, datum_points
+from hgear_inspect.io.clouds import with_facets
 from hgear_inspect.metrology.evaluation import EVALUATORS, assemble_result, run_evaluator
 from hgear_inspect.results.findings import PARTIAL, Findings
 
@@ -22,7 +23,6 @@ __all__ = ["evaluate_without_datum", "find_alignment"]
 # A fit to the teeth takes these deviations for the pose, and would leave them too small.
 _APEX = ("apex.*.*.F_PS_um", "apex.*.*.f_P_um", "symmetry", "shim")
 _NEEDS = {
-    "centre_plane": ("datum.end_faces", _APEX),
     "axis": (
         "datum.journals",
         (
@@ -31,14 +31,15 @@ _NEEDS = {
             "runout",
             "iso1328.*.*.F_p_um",
             "iso1328.*.*.F_pk_um",
-            "iso1328.*.*.pitch.F_pi_um",
-            "iso1328.*.*.pitch.F_pki_um",
+            "iso1328.*.*.pitch",
+            "waviness",
             "iso_class.reached",
             "asymmetric_pitch",
             "te.*.F_is_um",
             "radial_composite.F_id_um",
         ),
     ),
+    "centre_plane": ("datum.end_faces", _APEX),
 }
 
 
@@ -61,7 +62,7 @@ def find_alignment(
         on_datum, stylus_mm = datum_points(options.datum, options)
     try:
         frame, datum, either_way_up = place(
-            points_mm,
+            with_facets(file, points_mm, options.unit or "mm"),
             recipe,
             datum_points_mm=on_datum,
             datum_stylus_diameter_mm=stylus_mm,
