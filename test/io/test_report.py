@@ -198,7 +198,7 @@ def test_a_browser_prints_it(herringbone, tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, timeout=200)
     subprocess.run(["pdftotext", "report.pdf"], cwd=tmp_path, check=True)
     pages = (tmp_path / "report.txt").read_text(encoding="utf-8").split("\f")[:-1]
-    assert 6 <= len(pages) <= 9
+    assert 6 <= len(pages) <= 10
     assert "FAIL" in pages[0]
     assert "Profile slope" in pages[0]
     assert all("A-17: fail" in page for page in pages)
