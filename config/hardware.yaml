@@ -11,6 +11,8 @@ stage:
   speed_deg_s: 90
   settings: {host: xps.invalid}
 
+# The encoder gives 600 kHz, so wire it direct. Through a Master hub, state
+# max_encoder_rate_hz: 300000 and scan at 30°/s.
 lasers:
   left:
     backend: gocator

@@ -1,4 +1,4 @@
-"""Draws the pictures in this folder, except rviz.png, which is a screenshot.
+"""Draws the pictures in this folder, except rviz.png, rendered from the display's messages.
 
     python docs/images/draw.py [NAME ...]
 

@@ -16,6 +16,7 @@ __all__ = ["reevaluate"]
 _TRACEABILITY_KEYS = (
     *("run_id", "measured_at", "simulated", "replays"),
     *("datum", "calibration", "qualification", "uncertainty_basis"),
+    *("probing", "source", "pose"),
 )
 _FOLDING_SETTINGS = ("outlier_gate_um", "roll_cells", "face_cells")
 

@@ -53,7 +53,9 @@ def launch_description(groups: Sequence[str], *, rviz: bool = False) -> Any:
         arguments += [
             _argument("rviz", str(rviz).lower(), "Start RViz.", _FLAG),
             _argument("view", "operator", "Which RViz view to open.", ["operator", "cell"]),
-            _argument("range_um", "", "Deviation at each end of the colour scale. Empty: 10."),
+            _argument(
+                "range_um", "", "Deviation at the colour scale's ends. Empty: the tolerance."
+            ),
             _argument("urdf", "true", "Start robot_state_publisher with the cell's URDF.", _FLAG),
         ]
     return LaunchDescription([*arguments, OpaqueFunction(function=_nodes, args=[groups])])
