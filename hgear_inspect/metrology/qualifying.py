@@ -141,7 +141,7 @@ def _budgets(recipe: Recipe) -> Iterator[tuple[str, uncertainty.Budget]]:
             yield key, budget
     yield "F_r_um", uncertainty.pitch_budget(recipe, "F_r", 0.0)
     size = uncertainty.size_budget(
-        recipe, 1, float(gear.roll_length_mm(gear.measurement_radius_mm)), 0.0
+        recipe, 1, float(gear.roll_length_mm(gear.reference_radius_mm)), 0.0
     )
     size = size.scaled(
         math.cos(gear.helix_angle_rad) / math.cos(gear.transverse_pressure_angle_rad)

@@ -96,7 +96,6 @@ class RealCell:
             "gear": GEARS[self.gear],
             "master": {"teeth": 31},
             "tolerances": {"iso_class": ISO_CLASS},
-            "scan": {"outlier_gate_um": 15 * self.error_size},
         }
         gear = Recipe.model_validate(stated).gear
         if self.datum:
