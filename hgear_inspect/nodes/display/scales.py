@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from hgear_inspect.gear import SIDES, Recipe
 from hgear_inspect.gear.tolerances import Limits
-from hgear_inspect.metrology.iso1328.classes import class_tolerances_um
+from hgear_inspect.metrology.iso1328.classes import required_tolerances_um
 
 _UNTOLERANCED_UM = 10.0
 
@@ -24,7 +24,7 @@ def _tightest_um(recipe: Recipe | None, *names: str, otherwise: float = _UNTOLER
         return otherwise
     stated = recipe.tolerances
     limits = [limit for name in names for side in SIDES for limit in stated.limits_of(name, side)]
-    if stated.iso_class is not None:
-        of_class = class_tolerances_um(recipe.gear, stated.iso_class)
+    if stated.classes:
+        of_class = required_tolerances_um(recipe)
         limits += [of_class[name] for name in names if name in of_class]
     return min((limit for limit in limits if not isinstance(limit, Limits)), default=otherwise)
