@@ -16,6 +16,7 @@
   <depend>sensor_msgs</depend>
   <depend>std_msgs</depend>
 
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
@@ -55,7 +56,7 @@
 
   <!-- ROS's index lacks these keys, and one unknown key stops rosdep. See rosdep.yaml. -->
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-asyncua-pip</exec_depend>
-  <exec_depend condition="$HGEAR_ROSDEP == 1">python3-calamine-pip</exec_depend>
+  <exec_depend condition="$HGEAR_ROSDEP == 1">python3-python-calamine-pip</exec_depend>
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-lzf-pip</exec_depend>
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-markupsafe</exec_depend>
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-pye57-pip</exec_depend>

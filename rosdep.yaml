@@ -5,7 +5,7 @@ python3-aqdefreader-pip:
   '*': {pip: {packages: [aqdefreader, chardet<6, pandas]}}
 python3-asyncua-pip:
   '*': {pip: {packages: [asyncua]}}
-python3-calamine-pip:
+python3-python-calamine-pip:
   '*': {pip: {packages: [python-calamine]}}
 python3-lzf-pip:
   '*': {pip: {packages: [python-neo-lzf]}}

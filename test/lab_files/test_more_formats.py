@@ -128,7 +128,7 @@ GOCATOR = (
     + "".join(lines([z], start=f"{n},0,{n}00,{2 * n},Z,") for n, z in enumerate(with_gap("")))
     + "End\n"
 )
-KEYENCE = lines(with_gap("-99999.9999"))
+KEYENCE = lines(with_gap("-9.99999999e+04"))
 GRID = "x_start_mm: -3, x_step_mm: 0.25"
 WITH_ANGLES = lines(np.column_stack([ANGLES, with_gap("nan")]), ";")
 
@@ -167,10 +167,11 @@ def test_a_sensors_export_goes_into_a_recording(tmp_path, text, profiles):
         (GOCATOR[:-4], "step_deg: 0.5", "truncated"),
         (KEYENCE[:-30], f"{GRID}, step_deg: 0.5", "line 12"),
         (KEYENCE, "step_deg: 0.5", "states no x"),
+        ("," * 23 + "\n" + KEYENCE, f"{GRID}, step_deg: 0.5", "empty first row"),
         (KEYENCE, GRID, "step_deg or deg_per_unit"),
         (WITH_ANGLES, f"{GRID}, step_deg: 0.5", "counts up"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_an_export_that_is_cut_or_unclear_is_refused(tmp_path, text, profiles, cause):
     with pytest.raises(InputError, match=cause):

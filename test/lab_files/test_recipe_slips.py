@@ -59,6 +59,21 @@ def test_a_refusal_names_the_true_helix_angle(gear, true_deg):
     assert float(found[1]) == pytest.approx(true_deg, abs=0.03)
 
 
+def test_the_true_helix_angle_of_a_model_drawn_in_the_transverse_section():
+    def drawn(helix_deg):
+        cosine = math.cos(math.radians(helix_deg))
+        return PINION | {
+            "helix_angle_deg": helix_deg,
+            "normal_module_mm": 2.5 * cosine,
+            "normal_pressure_angle_deg": math.degrees(math.atan(math.tan(0.35) * cosine)),
+            "profile_shift": 0,
+            "tip_diameter_mm": 72.5,
+            "root_diameter_mm": 62,
+        }
+
+    assert "49.11° right, not 30°, with transverse" in refusal(sample(drawn(49.107)), drawn(30))
+
+
 @pytest.mark.parametrize(
     ("points", "cause"),
     [

@@ -21,7 +21,7 @@ from hgear_inspect.io.clouds.rows import (
 )
 
 # Keyence marks no data, the dead zone and "waiting" so; the number of nines goes by the model.
-_NO_HEIGHT = re.compile(r"-9{2,}[.,]9{2,}[6-9]")
+_NO_HEIGHT_MM = -(10.0 ** np.arange(2, 7))
 _Row = tuple[int, list[str]]
 
 
@@ -61,6 +61,11 @@ def read_profiles(path: Path, table: ProfileTable) -> NDArray[np.float64]:
             raise InputError(f"{path}: the file states no x; give x_start_mm and x_step_mm")
         starts = (i for i, (_, row) in enumerate(rows) if _is_profile(row))
         rows = rows[next(starts, len(rows)) :]
+        if rows and table.step_deg and not any(rows[0][1]):
+            raise InputError(
+                f"{path}, line {rows[0][0]}: an empty first row may or may not be a profile; "
+                "delete it, or fill it with NaN"
+            )
         x = np.arange(len(rows[0][1]) if rows else 0, dtype=np.float64)
         x = table.x_start_mm + table.x_step_mm * x
     if not rows:
@@ -73,6 +78,8 @@ def read_profiles(path: Path, table: ProfileTable) -> NDArray[np.float64]:
         raise InputError(
             f"{path}: the first column counts up; if it is the angle, give deg_per_unit"
         )
+    for marker in _NO_HEIGHT_MM:
+        z[(z >= marker) & (z < marker + 0.005)] = np.nan
     points = np.stack(
         np.broadcast_arrays(x[: z.shape[1]], table.start_deg + turn[:, None], z), axis=-1
     ).reshape(-1, 3)
@@ -122,6 +129,6 @@ def _numbers(path: Path, row: _Row, count: int, mark: str) -> list[float]:
     try:
         if len(fields) != count:
             raise ValueError(f"{len(fields)} values where {count} belong; is the file truncated?")
-        return [np.nan if _NO_HEIGHT.fullmatch(f) else parse_value(f, mark) for f in fields]
+        return [parse_value(field, mark) for field in fields]
     except ValueError as error:
         raise InputError(f"{path}, line {number}: {error}") from None
