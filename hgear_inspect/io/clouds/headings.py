@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.io.clouds.rows import is_number, split_fields
-from hgear_inspect.io.clouds.vocabulary import POSITION_WORDS, words_of
+from hgear_inspect.io.clouds.vocabulary import POSITION_WORDS, role_of, words_of
 
 _UNITS = {
     "mm": "mm", "millimeter": "mm", "millimetre": "mm", "millimeters": "mm", "millimetres": "mm",
@@ -30,10 +30,11 @@ class Heading(NamedTuple):
     name: str
     axis: str = ""  # "x", "y", "z", "r", "angle" or "".
     unit: str = ""
+    is_plain: bool = True  # Nothing in the name but the axis, a unit and words for a position.
     qualifier: frozenset[str] = frozenset()  # The other words, such as "nominal".
 
 
-def split_headings(line: str, delimiter: str | None, columns: int) -> list[Heading]:
+def split_headings(line: str, delimiter: str | None, columns: int = 0) -> list[Heading]:
     """A line read as column names; none if it holds a number."""
     line = re.sub(r"^\s*(#+|//|%)\s*(?=[^,;|\t])", "", line)
     # People type a header with other separators than the program used for the rows.
@@ -63,9 +64,8 @@ def _parse_heading(name: str, names: list[str]) -> Heading:
     stated = [word for word in words[len(words) > 1 :] if word in units]
     axes = [word for word in words if word in ("x", "y", "z")]
     rest = frozenset(words) - {*axes, *stated} - POSITION_WORDS
-    return Heading(
-        name, axes[0] if len(axes) == 1 else "", units[stated[-1]] if stated else "", rest
-    )
+    axis, unit = axes[0] if len(axes) == 1 else "", units[stated[-1]] if stated else ""
+    return Heading(name, axis, unit, role_of(rest) in ("plain", "measured"), rest)
 
 
 def _set_axis_apart(name: str, names: list[str]) -> str:
@@ -84,6 +84,16 @@ def _as_polar(heading: Heading) -> Heading:
     if heading.axis or len(axes) != 1:
         return heading
     return heading._replace(axis=axes.pop(), qualifier=heading.qualifier - named)
+
+
+def named_coordinates(where: str, headings: list[Heading]) -> tuple[int, int, int]:
+    """The columns of the measured x, y and z, going by their names alone."""
+    from hgear_inspect.io.clouds.columns import Sample, choose_columns  # It imports this module.
+
+    choice = choose_columns(sample := Sample(where, headings, [[]]), None, None)
+    if choice.angle_unit:
+        sample.refuse("no column is the measured x")
+    return choice.indices
 
 
 def check_units(where: str, headings: list[Heading], unit: str) -> None:

@@ -67,11 +67,11 @@ class CurveFile:
     """Tooth, f_pi, F_pi and the radial position of a ball, in µm. NaN where undefined."""
     stylus_rows: list[list[float]] = field(default_factory=list)
     """Table angle in degrees, and the stylus centre's x, y and z in mm."""
+    undefined_um: float = _UNDEFINED_UM
     stylus_sides: list[Side] = field(default_factory=list)
     diameters_mm: dict[str, list[float]] = field(default_factory=dict)
     """Of a few teeth, under "tip" and "root"."""
     warnings: list[str] = field(default_factory=list)
-    undefined_um: float = _UNDEFINED_UM
 
     def text(self, code: int) -> str:
         return self.header.get(code, ("", ""))[1]
