@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hgear_inspect.errors import InputError
-from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.artefact import Artefact
 from hgear_inspect.inputs.settings import validate
 from hgear_inspect.inputs.text import read_text
@@ -67,11 +66,8 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
     if index.artefact is None:
         raise InputError(f"{folder / RECORDING_INDEX}: artefact: this key is required")
 
-    def read(name: str) -> FloatArray:
-        return np.array(read_cloud(folder / name), dtype=np.float64)
-
     probe = index.probe
-    touches_mm = read(probe.file) if probe else None
+    touches_mm = np.array(read_cloud(folder / probe.file), float) if probe else None
     stage_deg = np.array(probe.stage_deg) if probe and probe.stage_deg else None
     if stage_deg is not None and touches_mm is not None and len(stage_deg) != len(touches_mm):
         raise InputError(f"{folder / RECORDING_INDEX}: probe.stage_deg needs one angle a touch")
@@ -80,7 +76,9 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
         measured_at=index.measured_at.astimezone(UTC),
         simulated=index.simulated,
         scans={
-            name: LaserScan(scan.pose.position_mm, scan.pose.rpy_deg, read(scan.file))
+            name: LaserScan(
+                scan.pose.position_mm, scan.pose.rpy_deg, np.array(scan.read(folder), float)
+            )
             for name, scan in index.lasers.items()
         },
         touches_mm=touches_mm,

@@ -113,3 +113,9 @@ def test_stray_letters_may_stand_between_values_but_not_for_one(read):
     assert any("stray letters" in warning for warning in between["warnings"])
     with pytest.raises(InputError, match="announces 240 values and has 239"):
         read(SPUR_TEXT.replace("17.000", "åå", 1))
+
+
+def test_a_class_for_one_group_brings_the_recipes_ranges(read):
+    recipe = make_recipe(GEAR, tolerances={"iso_classes": {"profile": 7}})
+    assert read(SPUR_TEXT)["source"]["conventions"] == "machine"
+    assert read(SPUR_TEXT, recipe=recipe)["source"]["conventions"] == "recipe"

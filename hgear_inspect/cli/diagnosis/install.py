@@ -33,6 +33,8 @@ _LIBRARIES = {
     "transforms3d": "transforms3d",
     "lzf": "python-neo-lzf",
     "zlib_ng": "zlib-ng",
+    "pye57": "pye57",
+    "python_calamine": "python-calamine",
 }
 _ROS_MODULES = ("rclpy.action", "rclpy.lifecycle", "sensor_msgs.msg", "visualization_msgs.msg")
 _OPEN3D_LIBRARIES = {

@@ -46,7 +46,7 @@ def evaluate_curve_file(
     recipe, findings = recipe_for(file, recipe), Findings(warnings=list(file.warnings))
     stated = recipe.tolerances
     limits_traces = any(stated.keys_of(row.limit) for row in TABLE if row.trace)
-    own_conventions = stated.iso_class is None and not limits_traces
+    own_conventions = not stated.classes and not limits_traces
     for side in SIDES:
         _add_pitch(findings, file, recipe, side, own_conventions)
         for direction in DIRECTIONS:
