@@ -123,7 +123,7 @@ def fit_calibration(
     if recording.touches_mm is None:
         require_heights(model, recording.artefact, _seen_spheres(model, fit.sensors), limits)
     lasers = {
-        name: _laser(name, model, scan, recording, fit.sensors[name], variances, limits.pose_um)
+        name: _laser(name, model, scan, recording, fit.sensors[name], variances, limits)
         for name, scan in fit.scans.items()
     }
     stylus = None
@@ -286,7 +286,7 @@ def _laser(
     recording: Recording,
     sensor: _Sensor,
     variances_mm2: FloatArray,
-    max_uncertainty_um: float,
+    limits: Limits,
 ) -> LaserCalibration:
     pose, stated = model.poses[name], recording.scans[name]
     seen_mm = scan[sensor.kept][:, ::2]
@@ -295,8 +295,10 @@ def _laser(
     moves = model.shift_slopes(name, corners_mm)
     at_corners = moves @ variances_mm2 @ moves.transpose(0, 2, 1)
     uncertainty_um = math.sqrt(np.linalg.eigvalsh(at_corners).max()) * 1e3
-    if not uncertainty_um <= max_uncertainty_um:
-        raise InputError(_unfixed(name, pose, at_corners, recording, max_uncertainty_um))
+    radius_mm = float(np.hypot(*(pose[:2, 3] + levers_mm[:, :2]).T).max())
+    limit_um = max(limits.pose_um, round(limits.pose_um_per_mm * radius_mm))
+    if not uncertainty_um <= limit_um:
+        raise InputError(_unfixed(name, pose, at_corners, recording, limit_um))
 
     nominal = pose_matrix(stated.position_mm, stated.rpy_deg)
     shift_mm = float(np.linalg.norm(pose[:3, 3] - nominal[:3, 3]))

@@ -41,13 +41,15 @@ class Limits:
     pose_um: float = 15.0
     stylus_um: float = 1.0
     """Both are standard uncertainties."""
+    pose_um_per_mm: float = 0.15
+    """Of the distance from the axis, if that allows more: lasers alone know it by their scale."""
 
     @classmethod
     def stated(cls, residual_um: float | None, uncertainty_um: float | None) -> Limits:
         residuals = (cls.noise_um, cls.misfit_um) if residual_um is None else (residual_um,) * 2
         if uncertainty_um is None:
             return cls(*residuals)
-        return cls(*residuals, uncertainty_um, uncertainty_um)
+        return cls(*residuals, uncertainty_um, uncertainty_um, 0.0)
 
 
 def require_good_fit(

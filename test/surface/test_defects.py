@@ -205,3 +205,17 @@ def test_box_sums_agree_with_scipy(rows, columns):
     values = np.random.default_rng(0).random((2, 12, 20), np.float32)
     expected = uniform_filter(values, (1, rows, columns), mode="constant") * rows * columns
     np.testing.assert_allclose(box_sums(values, (rows, columns)), expected, rtol=1e-4)
+
+
+def test_reflections_that_land_between_scan_lines_are_no_dent():
+    """A ray that meets the flank aslant throws them toward the root as well as into it."""
+    random, (low, high) = np.random.default_rng(0), TRUE.roll_range
+    tooth, line, z = np.meshgrid(np.arange(19), np.arange(30), np.linspace(-14.9, 14.9, 250))
+    roll = low + (line + 0.618 * tooth % 1) / 30 * (high - low)
+    depth_um = (line < 8) * (random.random(z.shape) < 0.1) * random.uniform(40, 300, z.shape)
+    um = random.normal(0, 2, z.shape) - depth_um
+    sides = [
+        TRUE.flank("single", s, tooth, roll - depth_um / 500, z, um) for s in ("left", "right")
+    ]
+    result = judge(build_flank_map(np.vstack(sides), make_recipe(GEAR)), **CLASS_6)
+    assert (result["verdict"], result["surface"]["defects"]) == ("pass", [])

@@ -168,3 +168,13 @@ def test_a_measuring_machine_s_plan_is_judged(pitch_um, verdict):
             parts.append(TRUE.flank("single", side, tooth, roll, z, um))
     blocks = {"tolerances": {"iso_class": 7, "iso_traced_teeth": 4}, "scan": {"min_coverage": 0}}
     assert inspect(np.vstack(parts), **blocks)["verdict"] == verdict
+
+
+def test_slanted_scan_lines_do_not_carry_helix_form_into_the_profile():
+    """The lines lie nearly two cells apart at the root, and elsewhere on each tooth."""
+    tooth, line, z = np.meshgrid(np.arange(20), np.arange(-1, 49), np.linspace(-14.9, 14.9, 90))
+    along = (line + 0.618 * tooth % 1 + z / 300) / 48
+    roll = TRUE.roll_range[0] + (1.35 * along - 0.35 * along**2) * np.ptp(TRUE.roll_range)
+    um = 6 * np.sin(z / 4) + np.random.default_rng(0).normal(0, 2, z.shape)
+    points = np.vstack([TRUE.flank("single", s, tooth, roll, z, um) for s in ("left", "right")])
+    assert inspect(points)["iso1328"]["single"]["left"]["f_falpha_um"] < 3

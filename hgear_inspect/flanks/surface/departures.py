@@ -26,6 +26,7 @@ _CROWDED = 0.4  # of a window's cells must hold a like departure
 _LEAST_SHARE = 1e-3
 _POOLED_POINTS = 200
 _MOST_CELLS = 150
+_THROWN_CELLS = 3
 
 
 def stray_shares(
@@ -115,11 +116,25 @@ def _crowded(
                         like += departing[r, c]
         crowded = like_cells >= _CROWDED * cells
         if crowded and like > 2 and _surprise(like, total, expected / total) > _SURPRISE:
-            return True
+            # A reflection moves along its ray, and may land alone between two scan lines.
+            beside = _most_beside(points, row, column, up, aside)
+            if beside <= 2 * total or _surprise(like, beside, expected / total) > _SURPRISE:
+                return True
         if cells > _MOST_CELLS or like_cells + 1 < _CROWDED * cells:
             return False
         size = max(1.4 * size, size + 1 / max(rows, columns))
     return False
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _most_beside(points: Grid, row: int, column: int, up: int, aside: int) -> float:
+    """The most points that the window holds if it is moved by a few rows, or columns."""
+    most = 0.0
+    for step in range(-_THROWN_CELLS, _THROWN_CELLS + 1):
+        for r, c in ((row + step, column), (row, column + step)):
+            rows = points[max(r - up, 0) : max(r + up + 1, 0)]
+            most = max(most, rows[:, max(c - aside, 0) : max(c + aside + 1, 0)].sum())
+    return most
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -102,6 +102,14 @@ class Columns:
         spacing = float(np.median(steps[steps > 0])) if steps.any() else 2.0
         return steps.max(axis=1, initial=0.0) / 2, ends / 2, spacing / 2
 
+    def usual_gaps(self, seen: NDArray[np.bool_]) -> FloatArray:
+        """For each column in range, the width of the gap that many teeth have there, or 0."""
+        count, first = self.moments[:2, seen][..., self.in_range]
+        position = first / np.where(count > 0, count, 1)
+        before = np.maximum.accumulate(np.where(count > 0, position, -np.inf), axis=1)
+        after = np.minimum.accumulate(np.where(count > 0, position, np.inf)[:, ::-1], axis=1)
+        return np.quantile(np.nan_to_num(after[:, ::-1] - before, posinf=0.0), 0.9, axis=0)
+
     def pooled(self) -> Columns:
         """The positions of all teeth's points, as if on one tooth."""
         return replace(self, moments=self.moments.sum(axis=1, keepdims=True))

@@ -106,10 +106,16 @@ def filter_traces(
         0.4 * spacing if spacing > 1.5 * cell else 0.0,
     )
 
+    # Between two scan lines a filter must reach both, or it extrapolates along one.
+    gaps = np.interp(nodes, columns.centre[columns.in_range], columns.usual_gaps(seen))
+    reach = 0.4 * gaps
+    reach[[0, -1]] = 0.6 * spacing  # An end needs a second column for its slope.
+    if spacing <= 1.5 * cell:
+        for end, near in ((np.s_[:3], gaps[:6]), (np.s_[-3:], gaps[-6:])):
+            reach[end] = np.maximum(reach[end], near.max())
+
     def regress(sigma: float) -> _Regression:
-        widths = np.full(len(nodes), sigma)
-        widths[[0, -1]] = max(sigma, 0.6 * spacing)  # An end needs a second column for its slope.
-        return _Regression(columns, seen, nodes, widths)
+        return _Regression(columns, seen, nodes, np.maximum(reach, sigma))
 
     levels = [regress(finest)]
     chosen = np.zeros(len(levels[0].deviation_um), np.intp)

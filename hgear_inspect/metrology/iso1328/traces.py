@@ -283,7 +283,9 @@ class FlankTracer:
 def _without_holes(columns: Columns, never_longer: float) -> tuple[NDArray[np.bool_], float]:
     """The teeth whose gaps the scan's spacing or chance explains, and that spacing."""
     inner_gap, end_gap, spacing = columns.gaps()
-    gap = np.maximum(inner_gap, end_gap / END_GAP_SHARE)
+    # Where scan lines lie furthest apart, the last may fall a whole step short of the end.
+    one_step = end_gap <= min(float(np.median(inner_gap)), GAP_LIMITS[0])
+    gap = np.maximum(inner_gap, np.where(one_step, end_gap, end_gap / END_GAP_SHARE))
     explained = np.maximum(2.5 * spacing, _POINTS_IN_HOLE / columns.points)
     seen = gap <= explained.clip(GAP_LIMITS[0], never_longer)
     if not seen.all():
