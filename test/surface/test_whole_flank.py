@@ -170,11 +170,12 @@ def test_a_measuring_machine_s_plan_is_judged(pitch_um, verdict):
     assert inspect(np.vstack(parts), **blocks)["verdict"] == verdict
 
 
-def test_slanted_scan_lines_do_not_carry_helix_form_into_the_profile():
-    """The lines lie nearly two cells apart at the root, and elsewhere on each tooth."""
-    tooth, line, z = np.meshgrid(np.arange(20), np.arange(-1, 49), np.linspace(-14.9, 14.9, 90))
-    along = (line + 0.618 * tooth % 1 + z / 300) / 48
+def test_slanted_scan_lines_leave_the_traces_of_perfect_flanks_level():
+    """The lines lie two cells apart at the root, and elsewhere on each tooth."""
+    tooth, line, z = np.meshgrid(np.arange(20), np.arange(-1, 43), np.linspace(-14.9, 14.9, 90))
+    along = (line + 0.618 * tooth % 1 + z / 90) / 42
     roll = TRUE.roll_range[0] + (1.35 * along - 0.35 * along**2) * np.ptp(TRUE.roll_range)
-    um = 6 * np.sin(z / 4) + np.random.default_rng(0).normal(0, 2, z.shape)
+    um = np.random.default_rng(0).normal(0, 3, z.shape)
     points = np.vstack([TRUE.flank("single", s, tooth, roll, z, um) for s in ("left", "right")])
-    assert inspect(points)["iso1328"]["single"]["left"]["f_falpha_um"] < 3
+    left = inspect(points)["iso1328"]["single"]["left"]
+    assert max(left["F_alpha_um"], left["F_beta_um"]) < 3

@@ -53,6 +53,8 @@ class Patch:
     """Both run from about −1 to 1; `across` is 0 on the trace."""
     deviation_um: FloatArray
     count: FloatArray
+    noise_per_shape: float = 0.0
+    """A point's noise over the shape that a flank may have across the band."""
 
 
 @dataclass(frozen=True)
@@ -154,7 +156,9 @@ def fit_quadric(patch: Patch, teeth: int) -> tuple[FloatArray, FloatArray]:
         np.bincount(patch.tooth_index, u_powers[a] * v_powers[b] * patch.deviation_um, teeth)
         for a, b in _TERMS
     ]
-    ridge = np.diag([1e-4 if b else 1e-10 for _, b in _TERMS])
+    # One or two slanted scan lines hardly tell across from along; noise must not decide that.
+    across = (1e-4 + patch.noise_per_shape**2 / points)[:, None, None]
+    ridge = 1e-10 * np.eye(len(_TERMS)) + across * np.diag([b > 0 for _, b in _TERMS])
     solved = np.linalg.solve(normal.T + ridge, (np.array(right) / points).T[..., None])
     return solved[..., 0].astype(float), np.diagonal(normal)
 
@@ -209,7 +213,7 @@ def _onto_trace(
     """Deviations without what varies across the band, which would pass for noise along it."""
     weight = patch.count * inside
     u, v = patch.along, patch.across
-    fitted, _ = fit_quadric(Patch(patch.tooth_index, u, v, patch.deviation_um, weight), teeth)
+    fitted, _ = fit_quadric(replace(patch, count=weight), teeth)
     c = fitted.T[:, patch.tooth_index]
     slope, bow, twist = c[_FIRST_CROSS_TERM:]
     deviation = patch.deviation_um - v * (slope + bow * v + twist * u)

@@ -47,6 +47,7 @@ _LONGEST_PARTIAL_GAP = 0.27
 _POINTS_IN_HOLE = 20
 _POINTS_MISSED_BY_CHANCE = 14
 _PLUS_MATERIAL_SIGMAS = 4.5
+_SHAPE_UM = 20.0  # what a flank may deviate from its middle to its edge
 _TWIST_SAMPLES = 1000
 _NODES_A_CELL = 3
 _CORE_SHARE = 0.25
@@ -216,6 +217,10 @@ class FlankTracer:
             return None
         across = (across_mm - line.at_mm) / half_width_mm
         patch = self._patch(line.samples.take(index), line.axis.scaled(along_mm), across)
+        if self._scanned:
+            cross_axis = self._face if line.direction == "profile" else self._roll
+            shape_um = _SHAPE_UM * 2 * half_width_mm / cross_axis.length_mm
+            patch = replace(patch, noise_per_shape=self._noise.averaged_um / shape_um)
         return sum_columns(patch, line.axis, self._gear.teeth), float(np.ptp(across_mm))
 
     def _filter(self, line: _Line, columns: Columns, band_mm: float) -> Traces | None:
