@@ -1,6 +1,7 @@
 """What a trace or a few places miss: waves, sizes, lands, symmetry, and scans of some teeth."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap, measure_points
 from hgear_inspect.metrology.evaluation import evaluate
+from hgear_inspect.metrology.iso1328.bands import Patch, fit_quadric
 from support.clouds import HELICAL, PINION, TrueGear, make_recipe
 
 GEAR = HELICAL | {"teeth": 20}
@@ -170,12 +172,22 @@ def test_a_measuring_machine_s_plan_is_judged(pitch_um, verdict):
     assert inspect(np.vstack(parts), **blocks)["verdict"] == verdict
 
 
-def test_slanted_scan_lines_leave_the_traces_of_perfect_flanks_level():
+def test_a_faint_reflection_alone_between_scan_lines_is_no_form_deviation():
     """The lines lie two cells apart at the root, and elsewhere on each tooth."""
     tooth, line, z = np.meshgrid(np.arange(20), np.arange(-1, 43), np.linspace(-14.9, 14.9, 90))
-    along = (line + 0.618 * tooth % 1 + z / 90) / 42
+    thrown = (line == 4) & (z == z[0, 0, 45])
+    along = (line + 0.618 * tooth % 1 - 0.5 * thrown) / 42
     roll = TRUE.roll_range[0] + (1.35 * along - 0.35 * along**2) * np.ptp(TRUE.roll_range)
-    um = np.random.default_rng(0).normal(0, 3, z.shape)
+    um = np.where(thrown, -22, np.random.default_rng(0).normal(0, 5, z.shape))
     points = np.vstack([TRUE.flank("single", s, tooth, roll, z, um) for s in ("left", "right")])
-    left = inspect(points)["iso1328"]["single"]["left"]
-    assert max(left["F_alpha_um"], left["F_beta_um"]) < 3
+    assert inspect(points)["iso1328"]["single"]["left"]["f_falpha_um"] < 5
+
+
+def test_noise_does_not_tilt_a_band_that_holds_one_slanted_line():
+    random, along = np.random.default_rng(0), np.tile(np.linspace(-1, 1, 90), 50)
+    across = 0.5 * along + random.normal(0, 0.01, along.size)
+    level = Patch(np.arange(50).repeat(90), along, across, random.normal(0, 3, 4500), 1 + 0 * along)
+    free, held = (fit_quadric(replace(level, noise_per_shape=one), 50)[0] for one in (0, 3))
+    # The slope of 90 points with that noise scatters by 3 / √30.
+    assert held[:, 1].std() == pytest.approx(0.55, rel=0.3)
+    assert free[:, 1].std() > 3

@@ -19,6 +19,7 @@ _CROSS_BINS = 128
 _WIDTH_STEPS = 256
 _CHAMFER_DROP_UM = 1.0
 _CHAMFER_COLUMNS = 4
+_FILLED_SHARE = 0.2  # of the usual column's points; a stray or two do not close a gap
 
 
 @dataclass(frozen=True)
@@ -105,12 +106,14 @@ class Columns:
         return steps.max(axis=1, initial=0.0) / 2, ends / 2, spacing / 2
 
     def usual_gaps(self, seen: NDArray[np.bool_]) -> FloatArray:
-        """For each column in range, the width of the gap that many teeth have there, or 0."""
+        """For each column in range, the width of the gap that several teeth have there, or 0."""
         count, first = self.moments[:2, seen][..., self.in_range]
-        position = first / np.where(count > 0, count, 1)
-        before = np.maximum.accumulate(np.where(count > 0, position, -np.inf), axis=1)
-        after = np.minimum.accumulate(np.where(count > 0, position, np.inf)[:, ::-1], axis=1)
-        return np.quantile(np.nan_to_num(after[:, ::-1] - before, posinf=0.0), 0.9, axis=0)
+        filled = count > _FILLED_SHARE * count.mean(axis=1, keepdims=True)
+        position = first / np.where(filled, count, 1)
+        before = np.maximum.accumulate(np.where(filled, position, -np.inf), axis=1)
+        after = np.minimum.accumulate(np.where(filled, position, np.inf)[:, ::-1], axis=1)
+        gaps = np.nan_to_num(after[:, ::-1] - before, posinf=0.0)
+        return np.asarray(np.quantile(gaps, 0.98, axis=0, method="lower"))
 
     def pooled(self) -> Columns:
         """The positions of all teeth's points, as if on one tooth."""
