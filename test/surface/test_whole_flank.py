@@ -9,7 +9,8 @@ import pytest
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap, measure_points
 from hgear_inspect.metrology.evaluation import evaluate
-from hgear_inspect.metrology.iso1328.bands import Patch, fit_quadric
+from hgear_inspect.metrology.iso1328.bands import Axis, Patch, fit_quadric, sum_columns
+from hgear_inspect.metrology.iso1328.filtering import filter_traces
 from support.clouds import HELICAL, PINION, TrueGear, make_recipe
 
 GEAR = HELICAL | {"teeth": 20}
@@ -173,14 +174,14 @@ def test_a_measuring_machine_s_plan_is_judged(pitch_um, verdict):
 
 
 def test_a_faint_reflection_alone_between_scan_lines_is_no_form_deviation():
-    """The lines lie two cells apart at the root, and elsewhere on each tooth."""
-    tooth, line, z = np.meshgrid(np.arange(20), np.arange(-1, 43), np.linspace(-14.9, 14.9, 90))
-    thrown = (line == 4) & (z == z[0, 0, 45])
-    along = (line + 0.618 * tooth % 1 - 0.5 * thrown) / 42
-    roll = TRUE.roll_range[0] + (1.35 * along - 0.35 * along**2) * np.ptp(TRUE.roll_range)
-    um = np.where(thrown, -22, np.random.default_rng(0).normal(0, 5, z.shape))
-    points = np.vstack([TRUE.flank("single", s, tooth, roll, z, um) for s in ("left", "right")])
-    assert inspect(points)["iso1328"]["single"]["left"]["f_falpha_um"] < 5
+    """The lines lie one column apart, but two near the root. Their 60 points outweigh it."""
+    lines = np.r_[0.5:12:2, 12.5:60]
+    column = np.tile(np.r_[lines.repeat(60), 5.5], 3)
+    tooth, along = np.arange(3).repeat(len(column) // 3), column / 30 - 1
+    patch = Patch(tooth, along, 0 * along, -30.0 * (column == 5.5), 1 + 0 * along)
+    columns = sum_columns(patch, Axis(0, 60, 0, 1), 3)
+    traces = filter_traces(columns, np.ones(3, bool), 2 / 30, 2 / 60, 0.0)
+    assert np.ptp(traces.deviation_um) < 2
 
 
 def test_noise_does_not_tilt_a_band_that_holds_one_slanted_line():
@@ -191,3 +192,16 @@ def test_noise_does_not_tilt_a_band_that_holds_one_slanted_line():
     # The slope of 90 points with that noise scatters by 3 / √30.
     assert held[:, 1].std() == pytest.approx(0.55, rel=0.3)
     assert free[:, 1].std() > 3
+
+
+def test_a_sparse_scan_keeps_a_slight_drop_at_the_tip_of_a_few_teeth():
+    start, end = make_recipe(GEAR).profile_range_mm
+
+    def drop_um(along):
+        return -100 * np.maximum(along - 0.9, 0)
+
+    def dropped(helix, side, tooth, roll, z):
+        return drop_um((roll - start) / (end - start)) * (tooth % 6 == 3)
+
+    profile = inspect(TRUE.cloud(dropped, per_flank=1000))["iso1328"]["single"]["left"]["profile"]
+    assert profile["F_alpha_um"][3::6] == pytest.approx([10] * 3, abs=1)

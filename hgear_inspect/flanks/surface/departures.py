@@ -63,13 +63,14 @@ def points_needed(share: float, others: float) -> int:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def proven(
-    height: Grid, departing: Grid, points: Grid, share: Grid, aspect: float
+    height: Grid, departing: Grid, points: Grid, share: Grid, aspect: float, gate: float
 ) -> NDArray[np.bool_]:
     """Of (tooth, roll, face) departures in one direction, those that chance does not explain.
 
-    `share` is (roll, face), and `aspect` a cell's width over its height.
+    `share` is (roll, face), and `aspect` a cell's width over its height. Few reflections lie
+    within the gate, so there the least share holds.
     """
-    found = np.zeros(height.shape, np.bool_)
+    found, least = np.zeros(height.shape, np.bool_), np.full_like(share, _LEAST_SHARE)
     shapes = ((max(aspect, 1.0), max(1 / aspect, 1.0)), (0.0, 1.0), (1.0, 0.0))
     for tooth, row, column in np.ndindex(height.shape):
         if departing[tooth, row, column] > 0:
@@ -78,7 +79,7 @@ def proven(
                     height[tooth],
                     departing[tooth],
                     points[tooth],
-                    share,
+                    share if abs(height[tooth, row, column]) > gate else least,
                     row,
                     column,
                     rows,

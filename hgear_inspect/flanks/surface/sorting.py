@@ -97,7 +97,14 @@ def sort_clusters(sources: list[Source], layout: Layout) -> Sorted:
     shares = np.full(shape[1:], high_share, np.float32), deep_shares
     real = np.array(
         [
-            proven(height_um[way], departing[way], points[way], shares[way], layout.aspect)
+            proven(
+                height_um[way],
+                departing[way],
+                points[way],
+                shares[way],
+                layout.aspect,
+                layout.gate_um,
+            )
             for way in (_HIGH, _DEEP)
         ]
     )

@@ -307,25 +307,25 @@ def _with_local_faults(traces: Traces, core: Traces) -> Traces:
     rows, core_rows = np.flatnonzero(both[traces.seen]), np.flatnonzero(both[core.seen])
     wide, narrow = traces.deviation_um[rows], core.deviation_um[core_rows]
     difference = narrow - wide
-    difference -= np.median(difference, axis=1, keepdims=True)
+    difference -= (offset := np.median(difference, axis=1, keepdims=True))
     local = (np.abs(difference) > _CORE_SIGMAS * core.noise_um[core_rows]).any(axis=1)
+    # Across its own gaps the core only guesses, and the whole band knows better.
+    noise_um = core.noise_um[core_rows]
+    guessed = noise_um > 3 * np.median(noise_um, axis=1, keepdims=True)
+    guessed &= np.abs(difference) < _CORE_SIGMAS * noise_um
+    narrow = np.where(guessed, wide + offset, narrow)
     # Having fewer points, the core may also miss what the whole band shows.
     position = traces.position_mm
     wide_form, narrow_form = (
         np.ptp(one - fit_mean_lines(position, one).at(position), axis=1) for one in (wide, narrow)
     )
     local &= narrow_form > wide_form + _CORE_LEAST_UM
-    changes = {}
-    for name in (
-        "deviation_um",
-        "noise_um",
-        "unresolved_um",
-        "mean_error_um",
-        "cutoff_mm",
-        "band_mm",
-    ):
+    changes = {name: getattr(traces, name).copy() for name in ("deviation_um", "noise_um")}
+    for name in ("unresolved_um", "mean_error_um", "cutoff_mm", "band_mm"):
         changes[name] = getattr(traces, name).copy()
         changes[name][rows[local]] = getattr(core, name)[core_rows[local]]
+    changes["deviation_um"][rows[local]] = narrow[local]
+    changes["noise_um"][rows[local]] = np.where(guessed, traces.noise_um[rows], noise_um)[local]
     return replace(traces, **changes)
 
 
