@@ -14,7 +14,7 @@ INTERFACES := $(wildcard msg srv action msg/*.msg srv/*.srv action/*.action)
 # The two left out compare with outside material, whose path they must be given.
 BENCHMARKS := $(filter-out %/klingelnberg.py %/mechanics_ross.py,$(wildcard benchmarks/*.py))
 
-.PHONY: demo quick test lint bench setup messages system
+.PHONY: demo quick test exhaustive lint bench setup messages system
 
 demo: setup
 	@$(BIN)/hgear-inspect demo $(ARGS)
@@ -23,6 +23,9 @@ quick: lint
 	$(PYTEST) -m "not slow" $(ARGS)
 
 test: setup
+	$(PYTEST) -m "not exhaustive" $(ARGS)
+
+exhaustive: setup
 	$(PYTEST) $(ARGS)
 
 lint: setup

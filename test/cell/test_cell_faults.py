@@ -67,6 +67,11 @@ class Bench:
         assert (faulty_id, "pass") not in self.announced
 
 
+def variant(*case):
+    """Another of a kind that `make test` has tried already."""
+    return pytest.param(*case, marks=pytest.mark.exhaustive)
+
+
 @pytest.fixture(scope="module")
 def shared_bench(tmp_path_factory):
     folder = tmp_path_factory.mktemp("faults")
@@ -107,18 +112,18 @@ def bench(shared_bench):
     ("device", "fault", "causes"),
     [
         ("left", "lost", ["laser left", "lost"]),
-        ("right", "repeated", ["laser right", "repeated"]),
-        ("left", "reordered", ["laser left", "reordered"]),
+        variant("right", "repeated", ["laser right", "repeated"]),
+        variant("left", "reordered", ["laser left", "reordered"]),
         ("right", "corrupt", ["right", "corrupt"]),
         ("left", "all_invalid", ["laser left", "every point of the scan is invalid"]),
         ("stage", "stall", ["stage", "stalled"]),
         ("left", "drop", ["laser_left", "dropped"]),
-        ("stage", "drop", ["stage", "dropped"]),
-        ("probe", "drop", ["probe", "dropped"]),
-        ("right", "silence", ["laser_right", "silent"]),
+        variant("stage", "drop", ["stage", "dropped"]),
+        variant("probe", "drop", ["probe", "dropped"]),
+        variant("right", "silence", ["laser_right", "silent"]),
         ("stage", "silence", ["stage", "silent"]),
-        ("probe", "silence", ["probe", "silent"]),
-        ("probe", "miss", ["probe", "missed"]),
+        variant("probe", "silence", ["probe", "silent"]),
+        variant("probe", "miss", ["probe", "missed"]),
         ("probe", "early_touch", ["probe", "touched early"]),
     ],
 )
@@ -131,7 +136,12 @@ def test_device_fault(bench, device, fault, causes):
 
 @pytest.mark.parametrize(
     "node",
-    ["stage", "laser_left", "probe", "cloud", "recorder", "apex", "symmetry", "te", "iso1328"],
+    [
+        "stage",
+        "cloud",
+        "iso1328",
+        *map(variant, ("laser_left", "probe", "recorder", "apex", "symmetry", "te")),
+    ],
 )
 def test_node_killed_in_mid_scan(bench, node):
     inspection = bench.start_and_reach_mid_scan(f"kill {node}")
@@ -158,7 +168,11 @@ def test_cancel(bench):
 
 @pytest.mark.parametrize(
     ("node", "number"),
-    [("stage", signal.SIGINT), ("laser_right", signal.SIGTERM), ("coordinator", signal.SIGINT)],
+    [
+        ("stage", signal.SIGINT),
+        variant("laser_right", signal.SIGTERM),
+        variant("coordinator", signal.SIGINT),
+    ],
 )
 def test_signal_in_mid_scan_ends_a_node_cleanly(bench, node, number):
     inspection = bench.start_and_reach_mid_scan(f"signal {node}")
@@ -184,8 +198,8 @@ def undisturbed(shared_bench):
     "faults",
     [
         [("left", "encoder_wrap"), ("right", "encoder_wrap")],
-        [("left", "split"), ("stage", "split"), ("probe", "split")],
-        [("left", "jitter"), ("right", "jitter"), ("stage", "jitter")],
+        variant([("left", "split"), ("stage", "split"), ("probe", "split")]),
+        variant([("left", "jitter"), ("right", "jitter"), ("stage", "jitter")]),
     ],
     ids=lambda faults: faults[0][1],
 )

@@ -166,6 +166,7 @@ def test_client_after_another_node_does_not_fall_back_to_multicast(two_hosts):
     assert discovery_group not in groups_joined("LOCALHOST")
 
 
+@pytest.mark.exhaustive
 def test_two_cells_in_one_domain_do_not_cross(tmp_path, domain):
     """One has lasers alone and the other a probe alone; both parts have the same id."""
     for name in "ab":

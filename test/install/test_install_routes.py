@@ -94,6 +94,7 @@ def test_the_demo_runs_from_a_wheel(tmp_path, pytestconfig):
     assert (result["verdict"], result["simulated"]) == ("pass", True)
 
 
+@pytest.mark.exhaustive
 def test_colcon_builds_working_executables_and_runs_the_tests(tmp_path, pytestconfig):
     sources = shutil.ignore_patterns(".*", "build", "install", "log", "__pycache__")
     shutil.copytree(pytestconfig.rootpath, tmp_path / "src/hgear_inspect", ignore=sources)

@@ -319,6 +319,7 @@ def test_without_a_calibration_nothing_is_proven(cell):
     assert (result["verdict"], result["uncertainty_basis"]) == ("inconclusive", "assumed")
 
 
+@pytest.mark.exhaustive
 def test_with_the_datum_loose_clampings_cost_nothing(tmp_path):
     cell = RealCell(tmp_path, "small", 32, datum=True, seating_um=60, points=200)
     cell.calibrate()
