@@ -5,7 +5,8 @@ from hgear_inspect.gear.measuring import UncertaintySettings
 from hgear_inspect.gear.other_recipe import apply_other_recipe
 from support.clouds import make_recipe
 
-LEAST = dict.fromkeys(UncertaintySettings.model_fields, 0) | {"coverage_factor": 1}
+TERMS = UncertaintySettings.model_fields.keys() - {"instrument_orders"}
+LEAST = dict.fromkeys(TERMS, 0) | {"coverage_factor": 1}
 MOST = dict.fromkeys(LEAST, 3)
 
 
@@ -17,9 +18,8 @@ def test_no_part_of_the_budget_shrinks(stated):
 
 
 def test_the_budget_may_grow():
-    assert (
-        dict(apply_other_recipe(make_recipe(), make_recipe(uncertainty=MOST)).uncertainty) == MOST
-    )
+    applied = apply_other_recipe(make_recipe(), make_recipe(uncertainty=MOST))
+    assert applied.uncertainty.model_dump(exclude_none=True) == MOST
 
 
 def test_a_required_temperature_must_have_been_measured():
