@@ -12,6 +12,10 @@ from pathlib import Path
 
 from hgear_inspect.cli.support.dates import end_of, start_of
 from hgear_inspect.cli.support.must_pass import add_must_pass_argument
+from hgear_inspect.cli.support.record_corrections import (
+    add_correction_arguments,
+    print_corrections,
+)
 from hgear_inspect.cli.support.record_tables import format_records, format_trends
 from hgear_inspect.cli.support.saving import store
 from hgear_inspect.cli.support.summary import print_result
@@ -74,6 +78,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--characteristic", metavar="TEXT", help="paths that contain this; * is any text"
     )
     _add_filters(trend, last=None)
+
+    add_correction_arguments(
+        add("corrections", print_corrections, "What to change on the machine, from the last parts")
+    )
 
 
 def run(args: argparse.Namespace) -> int:
