@@ -34,9 +34,10 @@ from hgear_inspect.nodes.support.inspection import Cell, Inspection
 from hgear_inspect.nodes.support.job_planning import mounted_lasers
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node, waking_future
 from hgear_inspect.nodes.support.timers import steady_timer
-from hgear_inspect.nodes.support.worker import HEARTBEAT_S
+from hgear_inspect.nodes.support.worker import HEARTBEAT_S, LINGER_S
 
 _RESULT_KEPT_S = 10
+_LAST_WORD_S = 0.05
 
 
 class Coordinator(Node):
@@ -111,7 +112,7 @@ class Coordinator(Node):
 
     def close(self) -> None:
         """A running inspection is ended, stored and answered first."""
-        self._closing = True
+        self._closing, owes_answer = True, self._inspection is not None
         self._call_off("the coordinator was told to shut down")
         with self._cell.changed:
             self._access.end_order("the coordinator was told to shut down")
@@ -122,7 +123,10 @@ class Coordinator(Node):
                 self.executor.spin_once(timeout_sec=0.05)
             if self._inspection is not None:
                 self._inspection.in_a_hurry = True
-        for _ in range(4):  # The action's answer is sent by a task that is still queued.
+        # The answer is sent by a task that is still queued, and DDS drops it, if it is yet unread,
+        # once its sender has left.
+        deadline_s = time.monotonic() + (LINGER_S if owes_answer else _LAST_WORD_S)
+        while time.monotonic() < deadline_s:
             self.executor.spin_once(timeout_sec=0.01)
         self._server.destroy()
 

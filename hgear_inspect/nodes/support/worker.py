@@ -22,7 +22,7 @@ from hgear_inspect.nodes.support.timers import steady_timer
 HEARTBEAT_S = 0.25
 _IDLE_S = 0.5
 _CANNOT_START = "it cannot start"
-_LINGER_S = 2.0
+LINGER_S = 2.0
 
 
 class RunEndedError(HgearError):
@@ -175,7 +175,7 @@ class Worker:
     def _linger(self) -> None:
         """DDS drops the unread reports of a node that has left, and with them word of its stop."""
         node: Any = self
-        run, deadline_s = self._run, time.monotonic() + _LINGER_S
+        run, deadline_s = self._run, time.monotonic() + LINGER_S
         while run and self._announced_run_id == run.job.run_id and time.monotonic() < deadline_s:
             node.executor.spin_once(timeout_sec=0.05)
 
