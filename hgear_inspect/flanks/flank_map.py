@@ -5,23 +5,23 @@ from __future__ import annotations
 import io
 import json
 import math
-import zlib
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.examination import Examination
+from hgear_inspect.flanks.packing import pack, unpack
 from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.gear import SIDES, FloatArray, Gear, Helix, Side
 
 __all__ = ["FLANK_MAP_VERSION", "FlankGrid", "FlankMap"]
 
-FLANK_MAP_VERSION = 3
+FLANK_MAP_VERSION = 4
 _FORMAT = "hgear_inspect/flank_map"
+_PACKED = "packed_"
 
 
 def check_format(header: dict[str, Any], name: str, newest: int) -> None:
@@ -98,6 +98,8 @@ class FlankMap:
     """The cells whose points show two surfaces. Not in version 1."""
     examination: Examination | None = None
     """Not in versions 1 and 2, nor in a map that was turned over."""
+    rounded: bool = False
+    """It has been stored compactly, so it is not to the last digit the map that was judged."""
     _samples: dict[tuple[Helix, Side], Samples] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -136,43 +138,57 @@ class FlankMap:
     def _cells(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
-    def to_bytes(self, *, compress: bool = False) -> bytes:
-        """The stored form: a NumPy .npz archive with a JSON header. Nothing is lost."""
+    def to_bytes(self, *, compress: bool = False, compact: bool = False) -> bytes:
+        """The stored form: a NumPy .npz archive with a JSON header.
+
+        Nothing is lost unless it is `compact`, which rounds the cells as `packing` says.
+        """
+        arrays = self.examination.arrays() if self.examination else {}
+        for name, cells in self._cells().items():
+            packed = pack(name, cells) if compact else None
+            arrays |= {name: cells} if packed is None else {_PACKED + name: packed}
         header = {
             "format": _FORMAT,
             "version": FLANK_MAP_VERSION,
+            "arrays": sorted(arrays),
             "gear": self.gear.model_dump(mode="json"),
             "grid": asdict(self.grid),
             "rotation_rad": self.rotation_rad,
             "noise_um": self.noise_um,
             "points_read": self.points_read,
             "points_rejected": self.points_rejected,
+            "rounded": self.rounded or compact,
         }
         stored = io.BytesIO()
         save = np.savez_compressed if compress else np.savez
-        arrays = self._cells() | (self.examination.arrays() if self.examination else {})
         save(stored, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
         return stored.getvalue()
 
     @classmethod
     def from_bytes(cls, stored: bytes | bytearray | memoryview) -> FlankMap:
         try:
-            with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
-                header = json.loads(archive["header"].tobytes())
-                check_format(header, _FORMAT, FLANK_MAP_VERSION)
-                arrays = {name: archive[name] for name in archive.files if name != "header"}
+            header, arrays = _read_archive(stored)
             gear, grid = Gear.model_validate(header.pop("gear")), FlankGrid(**header.pop("grid"))
+            for key in [key for key in arrays if key.startswith(_PACKED)]:
+                name = key.removeprefix(_PACKED)
+                arrays[name] = unpack(name, arrays.pop(key), grid.shape(gear))
             examination = Examination.taken_from(arrays, grid.shape(gear))
             if any(array.shape != grid.shape(gear) for array in arrays.values()):
                 raise ValueError("its cells do not match its grid")
             return cls(gear=gear, grid=grid, examination=examination, **header, **arrays)
-        except (
-            ValueError,
-            KeyError,
-            TypeError,
-            OSError,
-            EOFError,
-            BadZipFile,
-            zlib.error,
-        ) as error:
+        except Exception as error:  # noqa: BLE001 - zipfile and NumPy raise a dozen kinds on damage
             raise InputError(f"cannot read the flank map: {error}") from None
+
+
+def _read_archive(stored: bytes | bytearray | memoryview) -> tuple[dict[str, Any], dict[str, Any]]:
+    if bytes(stored[:2]) != b"PK":
+        raise ValueError("it is not an .npz archive")
+    with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
+        header = json.loads(archive["header"].tobytes())
+        has_a_list = header["version"] >= 4
+        check_format(header, _FORMAT, FLANK_MAP_VERSION)
+        arrays = {name: archive[name] for name in archive.files if name != "header"}
+    # No checksum covers a zip's directory, and a map would open without its optional arrays.
+    if header.pop("arrays", None) != sorted(arrays) and has_a_list:
+        raise ValueError("some of its arrays are missing")
+    return header, arrays
