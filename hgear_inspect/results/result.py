@@ -8,6 +8,7 @@ from hgear_inspect.gear import Helix, Side
 from hgear_inspect.gear.characteristics import Located, locate
 from hgear_inspect.results import blocks
 from hgear_inspect.results.findings import lookup
+from hgear_inspect.results.pitch import tooth_out_of_place
 from hgear_inspect.results.verdict import Verdict
 from hgear_inspect.results.view import View
 
@@ -47,6 +48,7 @@ class Touched(View):
     off_flank: int
     not_finite: int | None
     missing: int | None
+    sides_guessed: bool | None
     stylus_diameter_mm: float
     rotation_deg: float
     position_budget: blocks.Budget | None
@@ -103,6 +105,8 @@ class Measured(View):
     diameters: dict[Helix, blocks.Diameters]
     on_seen_teeth: dict[str, Any]
     shim: dict[Side, blocks.Shim]
+    disagrees: bool | None
+    """Of a probe beside a scan: the two differ by more than their uncertainties."""
 
 
 class Result(Measured):
@@ -120,6 +124,7 @@ class Result(Measured):
     not_evaluated: dict[str, str]
     warnings: list[str]
     probe: Measured | None
+    corrections: dict[Helix, dict[Side, blocks.Correction]]
     source: dict[str, Any]
     pose: dict[str, Any]
     probing: dict[str, Any]
@@ -149,7 +154,10 @@ class Result(Measured):
         return lookup(self, at.beside(at.row.uncertainty)) if at.row.uncertainty else None
 
     def tooth_at(self, at: Located) -> int | None:
-        return lookup(self, at.beside(at.row.tooth)) if at.row.tooth else None
+        """The tooth to look at. Of a pitch, `worst_tooth` holds instead the one where it ends."""
+        tooth = lookup(self, at.beside(at.row.tooth)) if at.row.tooth else None
+        pitch = lookup(self, at.beside("pitch"))
+        return tooth_out_of_place(pitch, at.row.key, tooth) if tooth and pitch else tooth
 
     def class_at(self, at: Located) -> int | None:
         return lookup(self, at.beside("classes.{key}"))

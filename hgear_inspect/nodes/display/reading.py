@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from hgear_inspect.gear import SIDES, FloatArray, Recipe, Side
-from hgear_inspect.gear.characteristics import Located, locate, of_measurement, row_named
+from hgear_inspect.gear.characteristics import locate, of_measurement, row_named
 from hgear_inspect.gear.tolerances import Limits
 from hgear_inspect.results.characteristics import measured_places
-from hgear_inspect.results.findings import lookup
 from hgear_inspect.results.result import JudgedCheck, Result
 
 _SEVERITY = {"fail": 2, "inconclusive": 1}
@@ -128,18 +127,5 @@ def worst_tooth(result: Mapping[str, Any]) -> tuple[int, str] | None:
         )
     for at in filter(None, places):
         if (tooth := result.tooth_at(at)) is not None:
-            return _out_of_place(result, at, tooth), check_name({"path": at.path})
+            return tooth, check_name({"path": at.path})
     return damaged
-
-
-def _out_of_place(result: Result, at: Located, tooth: int) -> int:
-    """A pitch is booked to the tooth at which it ends, but either of its teeth may be at fault.
-
-    A tooth that is out of place lengthens the pitch on one side and shortens that on the other.
-    """
-    if at.row.root != "iso1328" or not (pitch := lookup(result, at.beside("pitch"))):
-        return tooth
-    spanned = {"f_p_um": 1, "f_u_um": 2, "F_pk_um": pitch["sector_pitches"]}.get(at.row.key, 0)
-    single_um = np.array(pitch["f_pi_um"])
-    suspects = (tooth - 1 - np.arange(spanned + 1)) % len(single_um)
-    return 1 + int(suspects[np.abs(single_um - np.roll(single_um, -1))[suspects].argmax()])
