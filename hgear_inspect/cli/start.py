@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
 from hgear_inspect.cli.support.cell_connection import (
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from hgear_inspect.nodes.client import CellClient, RunningInspection
 
 _LEAST_SILENCE_S = 10.0
+_ANNOUNCING_S = 1.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,11 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="write the result and the report here")
     add_namespace_argument(parser)
     parser.add_argument(
-        "--temperature-c", type=_finite, metavar="T", help="the part's; lengths are reduced to 20 C"
+        "--temperature-c", metavar="T", help="the part's; lengths are reduced to 20 C"
     )
     parser.add_argument(
         "--tooth-angle-deg",
-        type=_finite,
         metavar="A",
         help="for a cell without lasers: where on the table a tooth's centre line meets z = 0",
     )
@@ -49,26 +49,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with replacing(args.out, inputs=[args.recipe]):
-        return _inspect(args)
-
-
-def _inspect(args: argparse.Namespace) -> int:
-    if not args.part_id.strip():
-        raise InputError("the part id is empty")
-    recipe_yaml = "" if args.recipe is None else _recipe_text(args.recipe)
-    if args.out is not None:
-        make_folder(args.out)
-    with needing_ros():
-        from hgear_inspect.cli.support.scan_files import ScanFiles
-        from hgear_inspect.nodes.client import CellClient
-
     silence_s = max(args.wait_s, _LEAST_SILENCE_S)
-    with interruptible(), CellClient(args.namespace, timeout_s=silence_s) as client:
-        files = None if args.out is None else ScanFiles(client)
-        _wait_until_free(client, args.wait_s)
+    with interruptible(), ExitStack() as stack:
+        client = None
+        try:
+            stack.enter_context(replacing(args.out, inputs=[args.recipe]))
+            goal = _goal(args)
+            if args.out is not None:
+                make_folder(args.out)
+            client = stack.enter_context(_connect(args.namespace, silence_s))
+            from hgear_inspect.cli.support.scan_files import ScanFiles
+
+            files = None if args.out is None else ScanFiles(client)
+            _wait_until_free(client, args.wait_s)
+        except HgearError as error:
+            # The cell never hears of this part otherwise, and its display would keep the last PASS.
+            wait_s = args.wait_s if client is None else _ANNOUNCING_S
+            with suppress(HgearError):
+                client = client or stack.enter_context(_connect(args.namespace, silence_s))
+                client.announce_refusal(args.part_id, str(error), wait_s=wait_s)
+            raise
         with progress_bar() as show:
-            outcome = follow(_send_goal(client, args, recipe_yaml), show)
+            outcome = follow(_send_goal(client, args.part_id, goal), show)
         try:
             if files is not None and "recipe" in outcome.result:
                 files.write(args.out, outcome, silence_s)
@@ -77,10 +79,33 @@ def _inspect(args: argparse.Namespace) -> int:
     return status
 
 
-def _finite(text: str) -> float:
-    if not math.isfinite(value := float(text)):
-        raise argparse.ArgumentTypeError(f"{text} is not a finite number")
-    return value
+def _connect(namespace: str, silence_s: float) -> CellClient:
+    with needing_ros():
+        from hgear_inspect.nodes.client import CellClient
+
+    return CellClient(namespace, timeout_s=silence_s)
+
+
+def _goal(args: argparse.Namespace) -> dict[str, Any]:
+    if not args.part_id.strip():
+        raise InputError("the part id is empty")
+    if not args.part_id.isprintable():
+        raise InputError("the part id holds characters that cannot be sent")
+    return {
+        "temperature_c": _finite("--temperature-c", args.temperature_c),
+        "tooth_angle_deg": _finite("--tooth-angle-deg", args.tooth_angle_deg),
+        "recipe_yaml": "" if args.recipe is None else _recipe_text(args.recipe),
+    }
+
+
+def _finite(option: str, text: str | None) -> float | None:
+    """Not left to argparse, which exits before the cell can be told."""
+    if text is None:
+        return None
+    with suppress(ValueError):
+        if math.isfinite(value := float(text)):
+            return value
+    raise InputError(f"{option}: {text} is not a finite number")
 
 
 def _recipe_text(path: str) -> str:
@@ -108,16 +133,10 @@ def _wait_until_free(client: CellClient, wait_s: float) -> None:
         raise
 
 
-def _send_goal(client: CellClient, args: argparse.Namespace, recipe_yaml: str) -> RunningInspection:
+def _send_goal(client: CellClient, part_id: str, goal: dict[str, Any]) -> RunningInspection:
     """On a thread: after a Ctrl-C the goal may be under way, and must still be cancelled."""
     with ThreadPoolExecutor(1) as thread:
-        sent = thread.submit(
-            client.start,
-            args.part_id,
-            recipe_yaml=recipe_yaml,
-            temperature_c=args.temperature_c,
-            tooth_angle_deg=args.tooth_angle_deg,
-        )
+        sent = thread.submit(client.start, part_id, **goal)
         try:
             return sent.result()
         except KeyboardInterrupt:

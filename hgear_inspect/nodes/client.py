@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from rclpy.action import ActionClient
+from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from hgear_inspect.action import Inspect
@@ -78,6 +79,7 @@ class CellClient:
         topics.STATUS.subscribe(self.node, self._on_status)
         topics.ACCESS.subscribe(self.node, self._on_access)
         self._inputs = topics.LOADER_INPUTS.publisher(self.node)
+        self._refusals = topics.REFUSALS.publisher(self.node)
         self._services = {
             name: self.node.create_client(Trigger, name)
             for name in (topics.ACKNOWLEDGE_SERVICE, topics.PARK_SERVICE)
@@ -116,6 +118,21 @@ class CellClient:
                 source=source, part_present=part_present, clamped=clamped, robot_clear=robot_clear
             )
         )
+
+    def announce_refusal(self, part_id: str, reason: str, *, wait_s: float = 0.0) -> None:
+        """Say that a part was turned away, so that the display takes the last verdict down.
+
+        A client that is new, or about to close, needs `wait_s` to find the cell and be heard.
+        """
+        deadline_s = time.monotonic() + wait_s
+        while not self._refusals.get_subscription_count() and time.monotonic() < deadline_s:
+            time.sleep(_POLL_S)
+        part_id, reason = (
+            "".join(letter if letter.isprintable() else " " for letter in text)
+            for text in (part_id, reason)
+        )
+        self._refusals.publish(CellStatus(part_id=part_id, message=reason))
+        self._refusals.wait_for_all_acked(Duration(seconds=wait_s))
 
     def acknowledge(self) -> str:
         """Clear the latch, on a person's word; nothing moves. Returns what was latched, or ""."""
@@ -159,7 +176,9 @@ class CellClient:
     ) -> RunningInspection:
         """Send the goal. An empty `recipe_yaml` means the cell's own recipe."""
         if not part_id.isprintable() or "\0" in recipe_yaml:
-            raise InputError("the part id or the recipe holds characters that cannot be sent")
+            cause = "the part id or the recipe holds characters that cannot be sent"
+            self.announce_refusal(part_id, cause)
+            raise InputError(cause)
         goal = Inspect.Goal(
             part_id=part_id,
             recipe_yaml=recipe_yaml,

@@ -65,6 +65,9 @@ class Coordinator(Node):
         self._inspection: Inspection | None = None
         self._goal: Any = None
         self._closing = False
+        self._last_run_id = ""
+        self._last_refusal = topics.LAST_REFUSAL.publisher(self)
+        topics.REFUSALS.subscribe(self, lambda got: self._note_refusal(got.part_id, got.message))
         self._jobs = topics.JOB.publisher(self)
         self._status = topics.STATUS.publisher(self)
         self._results = topics.RESULT.publisher(self)
@@ -134,7 +137,15 @@ class Coordinator(Node):
         if self._inspection is None and not self._closing and not self._access.busy:
             return GoalResponse.ACCEPT
         self.get_logger().warning(f"refused part {goal.part_id!r}: the cell is busy")
+        self._note_refusal(goal.part_id, "the cell is busy")
         return GoalResponse.REJECT
+
+    def _note_refusal(self, part_id: str, reason: str) -> None:
+        """During an inspection no verdict is up, and the next is of the part on the stage."""
+        if self._inspection is None:
+            refusal = self._blank_status()
+            refusal.part_id, refusal.message, refusal.run_id = part_id, reason, self._last_run_id
+            self._last_refusal.publish(refusal)
 
     def _on_accepted(self, goal: Any) -> None:
         with self._cell.changed:
@@ -161,6 +172,7 @@ class Coordinator(Node):
         result.stamp = self.get_clock().now().to_msg()
         self._characteristics.publish(characteristics_of(result))
         self._results.publish(result)
+        self._last_run_id = result.run_id
         with self._cell.changed:
             assert self._inspection is not None
             if self._inspection.job.step:  # The probe may have gone into this gear's teeth.
@@ -288,8 +300,11 @@ class Coordinator(Node):
             return "the cell is shutting down"
         return "a part is being inspected" if self._inspection else self._access.unsafe()
 
+    def _blank_status(self) -> msg.CellStatus:
+        return msg.CellStatus(stamp=self.get_clock().now().to_msg(), instance=self._cell.instance)
+
     def _current_status(self) -> msg.CellStatus:
-        status = msg.CellStatus(stamp=self.get_clock().now().to_msg(), instance=self._cell.instance)
+        status = self._blank_status()
         if (inspection := self._inspection) is not None:
             status.part_id, status.run_id = inspection.job.part_id, inspection.job.run_id
             status.state, status.progress = inspection.state, inspection.progress

@@ -58,6 +58,10 @@ PREVIEW = Topic("preview", msg.ScanPreview, 1, latched=True)
 FINDINGS = Topic("findings", msg.Findings, 32, latched=True)
 STATUS = Topic("status", msg.CellStatus, 1, latched=True)
 RESULT = Topic("result", msg.Result, 1, latched=True)
+# Whoever turns a part away says so on the first. The coordinator keeps it on the second, for
+# displays that start later, with the run_id of the verdict that it ends.
+REFUSALS = Topic("refusals", msg.CellStatus, 8)
+LAST_REFUSAL = Topic("last_refusal", msg.CellStatus, 1, latched=True)
 CHARACTERISTICS = Topic("characteristics", msg.Characteristics, 1, latched=True)
 FLANK_CLOUD = Topic("flank_cloud", PointCloud2, 1, latched=True)
 # Not latched: an old word that it is safe, or clear, must never reach a newcomer.

@@ -88,7 +88,13 @@ class Visualiser(Node):
         self._flanks = Layer(FLANKS.publisher(self), flank_cloud)
         self._sensors = Layer(SENSORS.publisher(self), sensor_markers)
 
-        for topic in (topics.JOB, topics.PREVIEW, topics.TOUCHES, topics.RESULT):
+        for topic in (
+            topics.JOB,
+            topics.PREVIEW,
+            topics.TOUCHES,
+            topics.RESULT,
+            topics.LAST_REFUSAL,
+        ):
             topic.subscribe(self, partial(self._watch.note, topic.name))
         topics.STATUS.subscribe(self, self._on_status)
         self._timer = steady_timer(self, period_s, self._refresh)

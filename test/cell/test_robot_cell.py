@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from hgear_inspect.devices.simulation import GearFaults
 from hgear_inspect.errors import HgearError
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.client import CellBusyError, CellError
+from hgear_inspect.nodes.display.watch import Watch
 from hgear_inspect.nodes.loading.simulated_loader import SimulatedLoader
 from hgear_inspect.nodes.private_cell import private_cell
 from hgear_inspect.nodes.support.devices_in_use import node_driving
@@ -122,6 +124,20 @@ def test_typed_values_cloud_file_and_repeated_id(cell, truth, loader, tmp_path, 
     assert np.median(np.abs(cloud.deviation_um.numpy())) == pytest.approx(expected_um, abs=0.5)
 
 
+def test_the_display_keeps_the_verdict_while_the_cell_parks(cell, loader):
+    watch, causes = Watch(), set()
+    for topic in (topics.STATUS, topics.RESULT):
+        topic.subscribe(cell.client.node, partial(watch.note, topic.name))
+    topics.STATUS.subscribe(cell.client.node, lambda status: causes.add(status.message))
+    run_id = inspect(cell.client, "kept").run_id
+    until(lambda: safe(cell) and watch.run_id == run_id and watch.current("result"))
+    loader.signal(robot_clear=False)
+    until(lambda: "the robot is not clear" in watch.status.message)
+    assert not watch.expired, causes
+    loader.signal(part_present=False)
+    until(lambda: watch.expired, "the empty stage to end the verdict")
+
+
 def test_every_node_has_diagnostics(cell):
     names = set()
     topics.DIAGNOSTICS.subscribe(cell.client.node, lambda array: names.add(array.status[0].name))
@@ -141,6 +157,9 @@ def test_a_turn_by_hand_is_neither_ready_nor_safe_and_stops_for_the_robot(cell, 
     until(lambda: not safe(cell))
     with pytest.raises(CellBusyError):
         cell.client.start("too early")
+    refused = []
+    topics.LAST_REFUSAL.subscribe(cell.client.node, lambda one: refused.append(one.part_id))
+    until(lambda: "too early" in refused, "the refusal, for the display")
     loader.signal(robot_clear=False)
     until(turn.done, "the stop")
     assert "the robot is not clear" in turn.result().error

@@ -1,13 +1,18 @@
 """What the banner and the charts say."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
 
-from hgear_inspect.cell.config import load_config
+from hgear_inspect import msg
+from hgear_inspect.cell.config import LoadingConfig, load_config
 from hgear_inspect.cell.description import describe_cell
+from hgear_inspect.cell.interlocks import Interlocks
+from hgear_inspect.cli.support.summary import format_summary
 from hgear_inspect.flanks import FlankMapBuilder
+from hgear_inspect.io.report import render_report
 from hgear_inspect.metrology.evaluation import assemble_result, evaluate
 from hgear_inspect.metrology.iso1328.entries import put_pitch
 from hgear_inspect.nodes.display import palette
@@ -23,6 +28,7 @@ from hgear_inspect.nodes.display.reading import (
 from hgear_inspect.nodes.display.scales import colour_range_um
 from hgear_inspect.nodes.display.watch import Part, Watch
 from hgear_inspect.results.findings import Findings
+from hgear_inspect.results.result import Result
 from support import display
 from support.clouds import SPUR, TrueGear, make_recipe
 
@@ -34,7 +40,8 @@ def watching(*messages):
     topics = {"Job": "job", "CellStatus": "status", "Result": "result", "ScanPreview": "preview"}
     watch = Watch(hold_s=3600)
     for message in messages:
-        watch.note(topics[type(message).__name__], message)
+        is_refusal = getattr(message, "state", None) == ""
+        watch.note("last_refusal" if is_refusal else topics[type(message).__name__], message)
     return watch
 
 
@@ -105,10 +112,79 @@ def test_a_refused_part_takes_the_pass_down():
     assert banner_of(refused, stuck).lines[1] == "no stage · Last part: bad recipe"
 
 
-def test_the_image_which_rviz_keeps_for_ever_never_shows_a_pass():
-    kept = lasting(banner_of(PASSED, display.status()))
-    assert "pass" not in " ".join([kept.headline, *kept.lines]).lower()
+def refusal(after_run, **keys):
+    made = display.status(after_run, state="", message="no such recipe", **keys)
+    made.part_id = "part r"
+    return made
+
+
+def test_a_part_that_never_reached_the_coordinator_takes_the_pass_down_too():
+    flanks = display.preview("a", np.ones((5, 3)), 0.0)
+    # A display that starts later hears these in any order.
+    for heard in itertools.permutations([PASSED, flanks, display.status(), refusal("a")]):
+        banner, watch = banner_of(*heard), watching(*heard)
+        assert (banner.headline, banner.lines[:2]) == ("⊘ REFUSED", ("part r", "no such recipe"))
+        assert (watch.expired, watch.part, watch.current("preview")) == (True, None, None)
+
+
+def test_a_refusal_ends_with_the_next_part_and_does_not_touch_its_verdict():
+    assert banner_of(PASSED, refusal("a"), display.status("b", "scanning")).headline == "SCANNING"
+    next_pass = display.result("b", RECIPE, {"verdict": "pass"})
+    for heard in itertools.permutations([refusal("a"), display.status(), next_pass]):
+        assert banner_of(PASSED, *heard).headline == "✔ PASS"
+
+
+def test_a_refusal_is_of_one_coordinator():
+    restarted = [PASSED, display.status(), refusal("a"), display.status(instance="second")]
+    assert banner_of(*restarted).headline == "READY"
+    assert banner_of(*restarted, refusal("", instance="second", second=3)).headline == "⊘ REFUSED"
+
+
+def not_ready_for(**inputs):
+    """In the words of the cell's own interlocks."""
+    loaded = {"part_present": True, "clamped": True, "robot_clear": True}
+    interlocks = Interlocks([], LoadingConfig(require=list(loaded)), beat_s=0.25)
+    interlocks.note_inputs(msg.LoaderInputs(**loaded | inputs))
+    return interlocks.barred()
+
+
+@pytest.mark.parametrize(
+    ("cause", "stays"),
+    [
+        ("going to the load position", True),
+        (not_ready_for(robot_clear=False), True),
+        (not_ready_for(robot_clear=False, clamped=False), True),
+        (not_ready_for(robot_clear=False, clamped=False, part_present=False), False),
+        ("stage: its node is not running; going to the load position", False),
+        ("stage: emergency stop; nothing moves until that is acknowledged", False),
+        ("", False),
+    ],
+)
+def test_a_verdict_stays_while_its_part_waits_to_be_unloaded(cause, stays):
+    heard = [PASSED, display.status(state="not_ready", message=cause)]
+    assert banner_of(*heard).headline == ("✔ PASS" if stays else "NOT READY")
+    assert banner_of(*heard, display.status()).headline == ("✔ PASS" if stays else "READY")
+    too_late = display.status(state="not_ready", message=cause, second=3603)
+    assert banner_of(*heard, too_late).headline == "NOT READY"
+
+
+@pytest.mark.parametrize(
+    "heard",
+    [[display.status()], [PASSED, display.status()], [PASSED, display.status(second=3603)]],
+    ids=["ready", "passed", "expired"],
+)
+def test_the_banner_which_rviz_keeps_for_ever_says_neither_pass_nor_ready(heard):
+    kept = lasting(banner_of(*heard))
+    assert not re.search("pass|ready|waiting", " ".join([kept.headline, *kept.lines]).lower())
     assert kept.colour != palette.VERDICT["pass"]
+
+
+def test_the_charts_which_rviz_keeps_for_ever_have_no_green_checks():
+    recipe = make_recipe(SPUR, tolerances={"limits": {"f_p_um": 8}})
+    result = assemble_result(recipe, scan=pitch_result(6.0 * (np.arange(23) == 4)))
+    assert ranked_checks(result)[-1].verdict == "pass"
+    red, green, _ = draw_charts(Part(recipe, result), 10)[630:].astype(int).transpose(2, 0, 1)
+    assert (green - red).max() < 30
 
 
 def test_the_display_waits_for_the_cell_as_long_as_the_config_says(tmp_path):
@@ -172,7 +248,19 @@ def test_the_tooth_that_is_out_of_place_is_named_and_not_its_neighbour(key, toot
     # Runout decides which of the tooth's two pitches is the worse.
     position_um = 3 * np.sin(np.arange(61) * 2 * np.pi / 61)
     position_um[tooth - 1] += shift_um
-    assert worst_tooth(assemble_result(recipe, scan=pitch_result(position_um)))[0] == tooth
+    result = Result(assemble_result(recipe, scan=pitch_result(position_um)))
+    assert worst_tooth(result)[0] == tooth
+    assert result.describe(f"iso1328.single.left.{key}").endswith(f"tooth {tooth}")
+
+
+def test_terminal_and_report_name_that_tooth_and_the_stored_key_keeps_its_meaning():
+    recipe = make_recipe(SPUR | {"teeth": 61}, tolerances={"limits": {"f_p_um": 8}})
+    position_um = np.zeros(61)
+    position_um[57:59] = 20, -1  # The pitch from tooth 58 to 59 is the worst.
+    result = assemble_result(recipe, scan=pitch_result(position_um))
+    assert result["iso1328"]["single"]["left"]["worst_tooth"]["f_p_um"] == 59
+    assert re.findall(r"tooth (\d+)", format_summary(result)) == ["58"]
+    assert set(re.findall(r"#(5\d)\b", render_report(result))) == {"58"}
 
 
 @pytest.mark.parametrize("tolerances", [{}, {"limits": {"f_p_um": 8}}])

@@ -14,6 +14,8 @@ from visualization_msgs.msg import MarkerArray
 from hgear_inspect.cell import supervisor
 from hgear_inspect.cell.config import load_config
 from hgear_inspect.cell.description import GROUPS, describe_cell
+from hgear_inspect.cli.main import main
+from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.display import palette
 from hgear_inspect.nodes.private_cell import private_cell
 from hgear_inspect.resources import share_path
@@ -127,9 +129,35 @@ def test_a_frozen_visualiser_holds_up_no_part_and_a_new_one_catches_up(cell):
     wait_for(lambda: shows_passed_part(shown))
 
 
-def test_a_refused_part_and_a_stop_each_take_the_pass_down(cell):
+def test_a_part_that_start_refuses_takes_the_pass_down_even_on_a_later_display(
+    cell, monkeypatch, tmp_path, capsys
+):
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(cell.domain_id))
+    heard = []
+    topics.LAST_REFUSAL.subscribe(cell.client.node, lambda refusal: heard.append(refusal))
+    for part_id, arguments, cause in (
+        ("R-1", ["--recipe", str(tmp_path / "missing.yaml")], "missing.yaml"),
+        ("R-2", ["--temperature-c", "23,5"], "23,5 is not a finite number"),
+        ("R\udcff3", [], "cannot be sent"),
+    ):
+        heard.clear()
+        assert main(["start", part_id, *arguments, "--namespace", "line_1", "--wait-s", "120"]) == 2
+        assert cause in capsys.readouterr().err
+        assert cause in wait_for(lambda: heard)[0].message
+    assert heard[0].part_id == "R 3"
+
+    earlier = cell.supervisor.processes["visualiser"]
+    earlier.terminate()
+    wait_for(lambda: cell.supervisor.processes["visualiser"] is not earlier)
     shown = open_view(cell.client.node)
-    assert cell.client.start("SN-3", recipe_yaml="gear: {}").wait().verdict == "inconclusive"
+    wait_for(lambda: sign_is(shown, palette.VERDICT["inconclusive"]))
+
+
+def test_a_refused_part_and_a_stop_each_take_the_pass_down(cell):
+    assert cell.client.start("SN-3").wait().verdict == "pass"
+    shown = open_view(cell.client.node)
+    wait_for(lambda: sign_is(shown, palette.VERDICT["pass"]))
+    assert cell.client.start("SN-4", recipe_yaml="gear: {}").wait().verdict == "inconclusive"
     wait_for(lambda: sign_is(shown, palette.VERDICT["inconclusive"]))
 
     cell.supervisor.processes["visualiser"].terminate()

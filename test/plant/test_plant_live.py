@@ -19,6 +19,7 @@ from asyncua.sync import Client
 from hgear_inspect.cli.main import main
 from hgear_inspect.io.archive import Archive
 from hgear_inspect.io.results import read_flank_map, read_result
+from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.client import CellClient
 from support import cells
 from support.cells import PATIENCE_S, until
@@ -252,6 +253,12 @@ class TestHandshake:
         until(lambda: seen[-1] == 0)
         assert plc.decision() == [0, 0, request]
         assert "pass was withdrawn: the cell" in plc["Result.Message"]
+
+    def test_the_display_hears_of_a_refused_request(self, cell, plc):
+        heard = []
+        topics.LAST_REFUSAL.subscribe(cell.client.node, lambda one: heard.append(one.message))
+        plc.inspect("")
+        until(lambda: "the part id is empty" in heard, "the refusal")
 
     def test_wrong_calls_and_writes_are_refused(self, plc):
         with pytest.raises(ua.uaerrors.BadUserAccessDenied):

@@ -18,6 +18,7 @@ WIDTH, HEIGHT = 1920, 150
 _DETAIL_X = 620
 _PROGRESS_STEPS = 50
 _REPLAY = "REPLAY"
+_SEE_SIGN = "The sign below gives the state of the cell"
 _HEADLINES = {
     "pass": "✔ PASS",
     "fail": "✖ FAIL",
@@ -42,7 +43,11 @@ def choose_banner(watch: Watch, *, cell_alive: bool) -> Banner:
     if status is None or not cell_alive:
         return NO_SIGNAL
     not_ready = status.state == status.NOT_READY
-    if result is not None and not (watch.expired or not_ready):
+    if (refusal := watch.refusal) is not None:
+        state = f"Cell not ready: {status.message}" if not_ready else ""
+        lines = (refusal.part_id, refusal.message, _joined("Not inspected", _ended(refusal), state))
+        return Banner("⊘ REFUSED", palette.VERDICT["inconclusive"], lines)
+    if result is not None and not watch.expired:
         return _verdict(watch, result)
     if status.run_id:
         progress = round(_PROGRESS_STEPS * status.progress) / _PROGRESS_STEPS
@@ -64,12 +69,18 @@ def choose_banner(watch: Watch, *, cell_alive: bool) -> Banner:
 
 
 def lasting(banner: Banner) -> Banner:
-    """As it may stand in an image, which RViz keeps when the cell is killed: never as a pass."""
-    if banner.headline != _HEADLINES["pass"]:
-        return banner
-    part_id, _, details = banner.lines
-    lines = (part_id, "Its verdict is on the sign below", details)
-    return replace(banner, headline="INSPECTED", colour=palette.IDLE, lines=lines)
+    """As it may stand in an image, which RViz keeps when the cell is killed.
+
+    It then tells of the past only: that a part may go, or the next may come, is for the sign.
+    """
+    if banner.headline == _HEADLINES["pass"]:
+        part_id, _, details = banner.lines
+        lines = (part_id, "Its verdict is on the sign below", details)
+        return replace(banner, headline="LAST PART", colour=palette.IDLE, lines=lines)
+    if banner.headline == "READY":
+        _, why, last = banner.lines
+        return replace(banner, headline="NO VERDICT", lines=(_SEE_SIGN, why, last))
+    return banner
 
 
 def draw_banner(banner: Banner) -> NDArray[np.uint8]:
@@ -98,7 +109,8 @@ def _verdict(watch: Watch, result: Any) -> Banner:
 
 
 def _expired(result: Any) -> str:
-    return f"Expired: {result.part_id}, {result.verdict.replace('_', ' ')}, {_ended(result)}"
+    verdict = "" if result.verdict == result.PASS else f"{result.verdict.replace('_', ' ')}, "
+    return f"Expired: {result.part_id}, {verdict}{_ended(result)}"
 
 
 def _ended(result: Any) -> str:

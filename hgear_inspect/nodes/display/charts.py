@@ -30,7 +30,9 @@ WIDTH, HEIGHT = 640, 829
 _LEFT, _RIGHT = 20, WIDTH - 20
 _FONT = 16
 _CHECK_ROWS = 5
-_SIGNS = {"pass": "✔", "fail": "✖", "inconclusive": "?"}
+# RViz keeps this image when the cell is killed, so nothing in it may look like a pass.
+_BARS = palette.VERDICT | {"pass": palette.MUTED}
+_SIGNS = {"pass": "", "fail": "✖", "inconclusive": "?"}
 _SHAPES = {"left": ("o", "●"), "right": ("s", "■")}
 
 
@@ -133,7 +135,7 @@ def _checks(figure: Figure, top: int, part: Part) -> None:
         write(figure, _LEFT, y, name, width=365, **style)
         write(figure, _RIGHT, y, against_limit(check), width=225, ha="right", **style)
         used = min(tolerance_used(check) or 0.0, 1.5)
-        colours = [palette.IDLE, palette.VERDICT[check.verdict]]
+        colours = [palette.IDLE, _BARS[check.verdict]]
         axes.barh(row + 0.8, [1.5, used], height=0.2, color=colours)
         axes.vlines(1, row + 0.62, row + 0.98, color=palette.TEXT, linewidth=2)
 

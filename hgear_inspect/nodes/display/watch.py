@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 import time
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -18,6 +19,11 @@ from hgear_inspect.gear import Recipe, parse_recipe
 from hgear_inspect.nodes.display.placement import Placement
 from hgear_inspect.nodes.display.reading import worst_tooth
 from hgear_inspect.results.result import Result
+
+# Why a cell is not ready while the judged part is still on its stage, waiting to be taken off.
+_UNLOADING = re.compile(
+    "going to the load position|the robot is not clear|the part is not clamped|.*: not yet released"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +75,28 @@ class Watch:
         status, result = self.status, self._latest.get("result")
         if status is None or result is None:
             return False
+        if self.refusal is not None:
+            return True
         # A display that has just started knows the verdict's age only from the stamps.
         stamped_s = _seconds(status.stamp) - _seconds(result.stamp)
         age_s = max(stamped_s, time.monotonic() - self._result_heard_s)
         if age_s > self._hold_s and result.verdict not in (result.FAIL, result.INCONCLUSIVE):
             return True
         other_part = status.run_id not in ("", result.run_id)
-        return stamped_s >= 0 and (other_part or status.state == status.NOT_READY)
+        return stamped_s >= 0 and (other_part or _is_stopped(status))
+
+    @property
+    def refusal(self) -> Any:
+        """The part that was turned away since the last inspection, if any."""
+        status, refusal = self.status, self._latest.get("last_refusal")
+        if status is None or refusal is None or status.instance != refusal.instance:
+            return None
+        result = self._latest.get("result")
+        if result is None or result.run_id == refusal.run_id:
+            is_newest = True
+        else:  # A coordinator that has restarted does not know the run before.
+            is_newest = not refusal.run_id and _seconds(result.stamp) < _seconds(refusal.stamp)
+        return refusal if is_newest and not status.run_id else None
 
     @property
     def status(self) -> Any:
@@ -85,6 +106,8 @@ class Watch:
     def run_id(self) -> str:
         if self.status is not None and self.status.run_id:
             return self.status.run_id
+        if self.refusal is not None:
+            return ""
         # The coordinator stamps both.
         known = [self._latest[topic] for topic in ("job", "result") if topic in self._latest]
         newest = max(known, key=lambda item: _seconds(item.stamp), default=None)
@@ -111,6 +134,12 @@ class Watch:
         if touches is not None and touches.purpose == touches.FLANKS:
             return touches.tooth_angle
         return 0.0
+
+
+def _is_stopped(status: Any) -> bool:
+    """Any cause that is not known to be harmless counts."""
+    causes = re.split("; | and ", status.message)
+    return status.state == status.NOT_READY and not all(map(_UNLOADING.fullmatch, causes))
 
 
 def _seconds(stamp: Any) -> float:

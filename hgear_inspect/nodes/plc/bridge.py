@@ -56,6 +56,8 @@ class Bridge:
                 request.settle(Verdict.REFUSED, str(error))
         if request.is_open:
             _spawn(self._inspect(request, recipe_yaml, temperature_c), self._inspections)
+        else:
+            self._client.announce_refusal(request.part_id, request.message)
 
     def acknowledge(self) -> None:
         _spawn(self._command(self._client.acknowledge), self._commands)
