@@ -10,7 +10,7 @@ from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.meshing import contact_roll_mm
 from hgear_inspect.metrology.te.contact import STEPS_PER_PITCH, HelixContact
 from hgear_inspect.metrology.te.kernels import Grid
-from hgear_inspect.metrology.te.rolling import Run, out_of_contact_um
+from hgear_inspect.metrology.te.rolling import Run, meetings, out_of_contact_um
 
 _MOST_POINTS = 2048
 _FEWEST_POINTS_PER_PITCH = 16
@@ -36,10 +36,11 @@ def curve(run: Run, te_um: Grid, axial_um: Grid | None = None) -> dict[str, Any]
     return columns if axial_um is None else columns | {"axial_um": thinned(axial_um).round(2)}
 
 
-def pair_curves(contact: HelixContact, zero_um: float) -> dict[str, Any]:
-    """Each tooth's own curve against a master, with the tip contact at both ends."""
+def pair_curves(contact: HelixContact, zero_um: float, start_index: int = 0) -> dict[str, Any]:
+    """Each tooth's own curve with the first tooth it meets, with the tip contact at both ends."""
     teeth, pitch_deg = np.arange(contact.pair.gear.teeth), 360 / contact.pair.gear.teeth
-    curves = contact.curves_um(teeth, 0 * teeth).astype(float) - zero_um
+    met = meetings(contact, start_index)[1][: len(teeth)]
+    curves = contact.curves_um(teeth, met).astype(float) - zero_um
     touching = (curves > -out_of_contact_um(contact.pair)).all(axis=0)
     start, end = np.rint(np.sort(contact.step_at(*_corners(contact)), axis=None)[[0, -1]])
     steps = contact.first_step + np.arange(curves.shape[1])

@@ -34,11 +34,10 @@ def read_side(
         contact.helix: contact_pattern(contact, run, mounting, marking_um, start_index)
         for contact in contacts
     }
-    if not run.mate_measured:
-        zero_um = float(run.held_um.mean(dtype=float))
-        values["pair_curves"] = {
-            contact.helix: pair_curves(contact, zero_um) for contact in contacts
-        }
+    zero_um = float(run.held_um.mean(dtype=float))
+    values["pair_curves"] = {
+        contact.helix: pair_curves(contact, zero_um, start_index) for contact in contacts
+    }
     return values
 
 
