@@ -16,7 +16,7 @@ from hgear_inspect.gear.characteristics import TABLE
 from hgear_inspect.io.klingelnberg.header import TracePath, recipe_for, trace_path
 from hgear_inspect.io.klingelnberg.reader import Curve, CurveFile, read_curve_file
 from hgear_inspect.io.klingelnberg.sections import add_sections, covers, deviations
-from hgear_inspect.io.klingelnberg.tolerances import unjudged_tolerances
+from hgear_inspect.io.klingelnberg.tolerances import unjudged_tolerances, unread_design
 from hgear_inspect.metrology.checks import enough_teeth
 from hgear_inspect.metrology.evaluation import assemble_result
 from hgear_inspect.metrology.iso1328.checks import add_classes
@@ -78,6 +78,8 @@ def evaluate_curve_file(
     name = file.text(7) or os.path.splitext(os.path.basename(file.name))[0]
     unjudged = unjudged_tolerances(file, findings.values) if by_header else []
     findings.warnings += unjudged
+    if by_header and (unread := unread_design(file)):
+        findings.put("source.unread_design", unread)
     result = assemble_result(recipe, probe=findings, part_id=name if part_id is None else part_id)
     if unjudged and result["verdict"] == "pass":
         result["verdict"] = "inconclusive"

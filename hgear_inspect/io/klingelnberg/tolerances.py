@@ -8,7 +8,7 @@ from hgear_inspect.gear import SIDES
 from hgear_inspect.io.klingelnberg.reader import CurveFile
 from hgear_inspect.results.findings import lookup
 
-__all__ = ["stated_tolerances", "unjudged_tolerances"]
+__all__ = ["stated_tolerances", "unjudged_tolerances", "unread_design"]
 
 _BY_SIDE = {210: "f_p_um", 212: "f_u_um", 214: "F_p_um", 216: "F_pk_um"}  # The right side follows.
 _SIZES = {111: "over_balls_mm", 115: "span_mm", 123: "root_diameter_mm", 124: "tip_diameter_mm"}
@@ -41,12 +41,20 @@ def stated_tolerances(file: CurveFile) -> dict[str, Any]:
     return stated | ({"limits": limits} if limits else {})
 
 
+def unread_design(file: CurveFile) -> list[str]:
+    """What the header asks of the flanks, and a recipe made from it lacks."""
+    return [
+        what
+        for what, codes in _UNREAD.items()
+        if any(any(file.numbers(code)[:3]) for code in codes)
+    ]
+
+
 def unjudged_tolerances(file: CurveFile, values: dict[str, Any]) -> list[str]:
     """Why the header's tolerances allow no pass, beyond what the checks show."""
     reasons = [
         f"the header's tolerances on {what} are not read, so there is no pass without a recipe"
-        for what, codes in _UNREAD.items()
-        if any(any(file.numbers(code)[:3]) for code in codes)
+        for what in unread_design(file)
     ]
     if limit_um := _first(file, 219):
         least, most, expanded = (

@@ -76,6 +76,7 @@ def find_alignment(
             "name datum.journals that differ between the ends"
         )
     if either_way_up:
+        findings.put("pose.either_way_up", True)
         findings.warnings.append(
             "the gear fits either way up: the end toward the file's +z was taken as the upper, so "
             "left and right may be exchanged"
