@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from hgear_inspect.cli.support.cell_connection import add_namespace_argument, needing_ros, seconds
+from hgear_inspect.cli.support.record_corrections import add_last_argument
 from hgear_inspect.errors import HgearError, InputError
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="hand on the verdicts of a simulated or replaying cell; never with real parts",
     )
     parser.add_argument("--recipes", metavar="DIR", help="recipes that the PLC may choose by name")
+    add_last_argument(parser)
     secure = parser.add_argument_group("encryption and login: all four, required beyond loopback")
     secure.add_argument("--certificate", metavar="FILE", help="the server's, as PEM or DER")
     secure.add_argument("--private-key", metavar="FILE", help="its key, as PEM or DER")
@@ -66,6 +68,7 @@ def run(args: argparse.Namespace) -> int:
         allow_simulated=args.allow_simulated,
         on_listening=announce,
         recipes=args.recipes,
+        damped_parts=args.last,
     )
     return 0
 

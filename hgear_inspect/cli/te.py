@@ -13,6 +13,9 @@ from hgear_inspect.cli.support.scanned_pairs import (
     add_pair_arguments,
     print_lines,
 )
+from hgear_inspect.io.mesh_files import check_output_folder
+from hgear_inspect.io.output_folder import replacing
+from hgear_inspect.io.te_files import PAIR_FILES, write_pair_files
 from hgear_inspect.metrology.te import evaluate_pair
 from hgear_inspect.results.verdict import EXIT_STATUS
 
@@ -31,10 +34,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the gear's tooth 1 starts between the mate's teeth N and N + 1 (default: 1)",
     )
+    parser.add_argument(
+        "--out", metavar="DIR", help="write result.json, report.html and CSV curves"
+    )
     add_pair_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.out is not None:
+        check_output_folder(args.out)
+    inputs = args.gear, args.mate, args.recipe, args.mate_recipe, args.archive
+    with replacing(args.out, PAIR_FILES, inputs=inputs):
+        result = _roll(args)
+        if args.out is not None:
+            write_pair_files(args.out, result)
+    if args.json:
+        print(json.dumps(result, allow_nan=False))
+    else:
+        print_lines(_summary(result), result)
+    return EXIT_STATUS["inconclusive"] if result["not_evaluated"] else 0
+
+
+def _roll(args: argparse.Namespace) -> dict[str, Any]:
     reader = PartReader(args)
     result = evaluate_pair(
         reader.read(args.gear, args.recipe, "--recipe"),
@@ -44,11 +65,7 @@ def run(args: argparse.Namespace) -> int:
         mounting=args.mounting,
     )
     result["warnings"] += reader.warnings
-    if args.json:
-        print(json.dumps(result, allow_nan=False))
-    else:
-        print_lines(_summary(result), result)
-    return EXIT_STATUS["inconclusive"] if result["not_evaluated"] else 0
+    return result
 
 
 def _summary(result: dict[str, Any]) -> Iterator[str]:

@@ -10,7 +10,7 @@ from operator import attrgetter
 from typing import Any
 
 from hgear_inspect.gear import SIDES, Recipe
-from hgear_inspect.gear.characteristics import TABLE, Located, Row
+from hgear_inspect.gear.characteristics import TABLE, Located, Row, locate
 from hgear_inspect.gear.tolerances import Limits
 from hgear_inspect.results.findings import PARTIAL, Check, guarded_check, lookup
 from hgear_inspect.results.verdict import judge
@@ -19,6 +19,7 @@ __all__ = [
     "collision_checks",
     "enough_teeth",
     "is_partial",
+    "judged_sides",
     "places",
     "rows_under",
     "scan_checks",
@@ -60,6 +61,12 @@ def collision_checks(values: dict[str, Any], recipe: Recipe) -> list[Check]:
     rows = [row for row in TABLE if row.key.endswith("_clearance_mm")]
     checks = (_check(values, at, None, 0.0) for at in places(rows, recipe))
     return [check for check in checks if check.value is not None]
+
+
+def judged_sides(recipe: Recipe) -> set[str]:
+    """Those that some limit applies to. A limit on a whole helix or gear needs both."""
+    located = (locate(check.path) for check in tolerance_checks({}, recipe))
+    return {side for at in located for side in ([at.side] if at and at.side else SIDES)}
 
 
 def rows_under(*roots: str) -> list[Row]:
@@ -104,13 +111,22 @@ def _stated_checks(
         for together in [list(run)] if by_helix else [[row] for row in run]:
             limited = []
             for at in places(together, recipe, method):
+                known = {} if _side_in_doubt(values, recipe, at) else values
                 for limit in recipe.tolerances.limits_of(at.row.limit, at.side):
                     limited.append(at)
                     if isinstance(limit, Limits):
-                        yield _check(values, at, limit.max, limit.min)
+                        yield _check(known, at, limit.max, limit.min)
                     else:
-                        yield _check(values, at, limit, -limit if at.row.signed and limit else None)
+                        yield _check(known, at, limit, -limit if at.row.signed and limit else None)
             yield from _trace_count_checks(values, recipe, limited)
+
+
+def _side_in_doubt(values: dict[str, Any], recipe: Recipe, at: Located) -> bool:
+    """Touches that fit either side cannot be held to a limit that only one side has."""
+    if not (at.side and lookup(values, "touches.sides_guessed")):
+        return False
+    left, right = (recipe.tolerances.named_limit(at.row.limit, side) for side in SIDES)
+    return bool(left != right)
 
 
 def _class_checks(values: dict[str, Any], recipe: Recipe, rows: Sequence[Row]) -> Iterator[Check]:

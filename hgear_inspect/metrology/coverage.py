@@ -12,7 +12,7 @@ from hgear_inspect.flanks import FlankData, FlankMap, Touches
 from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.flanks.surface.sorting import SECOND_SURFACE_SHARE
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Recipe, Side
-from hgear_inspect.metrology.checks import scan_checks
+from hgear_inspect.metrology.checks import judged_sides, scan_checks
 from hgear_inspect.metrology.uncertainty import position_budget
 from hgear_inspect.results.findings import Check, Findings, name_teeth
 
@@ -44,7 +44,7 @@ def _describe_touches(findings: Findings, touches: Touches, recipe: Recipe) -> N
             "count": len(touches.points_mm),
             "off_flank": off_flank,
             "not_finite": touches.not_finite,
-            "missing": max(off_flank + touches.not_finite, _lacking_touches(touches)),
+            "missing": max(off_flank + touches.not_finite, _lacking_touches(touches, recipe)),
             "stylus_diameter_mm": touches.stylus_diameter_mm,
             "rotation_deg": math.degrees(touches.rotation_rad),
             "position_budget": position_budget(recipe).as_dict(),
@@ -55,20 +55,27 @@ def _describe_touches(findings: Findings, touches: Touches, recipe: Recipe) -> N
     if touches.not_finite:
         findings.warnings.append(f"{touches.not_finite} touches are not finite and were not used")
     if touches.sides_guessed:
+        findings.put("touches.sides_guessed", True)
         findings.warnings.append(
             "the touches lie at one radius and fit as well with left and right exchanged; "
             "add touches at a second radius"
         )
 
 
-def _lacking_touches(touches: Touches) -> int:
-    """To give every flank as many as most teeth have, on the helix and side that has most."""
+def _lacking_touches(touches: Touches, recipe: Recipe) -> int:
+    """To give every flank as many as most teeth have, on the helix and side that has most.
+
+    A side that the recipe does not ask for may be left untouched.
+    """
     gear = touches.gear
+    sides = [side for side in SIDES if any(len(touches.samples(h, side)) for h in gear.helices)]
+    if len(sides) != 1 or judged_sides(recipe) != set(sides):
+        sides = list(SIDES)
     counts = np.array(
         [
             np.bincount(touches.samples(helix, side).tooth_index, minlength=gear.teeth)
             for helix in gear.helices
-            for side in SIDES
+            for side in sides
         ]
     )
     usual = np.quantile(counts, 0.5, axis=1, method="lower").max()

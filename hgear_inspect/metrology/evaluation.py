@@ -15,7 +15,13 @@ from hgear_inspect.gear import SIDES, Recipe
 from hgear_inspect.gear.characteristics import of_measurement
 from hgear_inspect.mechanics import shim_advice
 from hgear_inspect.metrology.apex import evaluate_apex
-from hgear_inspect.metrology.checks import collision_checks, scan_checks, tolerance_checks
+from hgear_inspect.metrology.checks import (
+    collision_checks,
+    judged_sides,
+    scan_checks,
+    tolerance_checks,
+)
+from hgear_inspect.metrology.corrections import part_corrections
 from hgear_inspect.metrology.coverage import evaluate_coverage
 from hgear_inspect.metrology.iso1328 import evaluate_iso1328
 from hgear_inspect.metrology.radial_composite import evaluate_radial_composite
@@ -133,9 +139,12 @@ def assemble_result(
         judged += [_never_failing(check) for check in scan_checks(scan.values, recipe)]
     if scan is not None and probe is not None:
         findings.include(probe, under="probe")
+        opinion = list(_second_opinion(scan.values, probe.values, recipe))
+        if any(of_measurement(check.path) and verdict != "pass" for check, verdict in opinion):
+            findings.put("probe.disagrees", True)
         if judged:
-            judged += _second_opinion(scan.values, probe.values, recipe)
-            if (missing := _missing_touches(probe.values)).value != 0:
+            judged += opinion
+            if (missing := _missing_touches(probe.values, extra, recipe)).value != 0:
                 judged.append(_never_failing(missing))
                 findings.warnings.append(
                     "the probe's run is incomplete, so it cannot confirm the scan; touch again"
@@ -143,7 +152,7 @@ def assemble_result(
     findings.include(extra or Findings())
 
     verdict = "inconclusive" if error else worst_of(verdict for _, verdict in judged)
-    return {
+    result = {
         "schema": RESULT_SCHEMA,
         "verdict": verdict,
         **({"error": error} if error else {}),
@@ -160,6 +169,9 @@ def assemble_result(
         "not_evaluated": findings.not_evaluated,
         "warnings": findings.warnings,
     }
+    if scan is not None or probe is not None:
+        result["corrections"] = part_corrections(result, recipe)
+    return result
 
 
 def _judged(check: Check) -> tuple[Check, Verdict]:
@@ -199,8 +211,15 @@ def _own_error_um(apex: dict[str, Any], recipe: Recipe) -> float:
     return math.sqrt(max(standard_um**2 - stated.centre_plane_um**2, 0.0))
 
 
-def _missing_touches(probe: dict[str, Any]) -> Check:
-    """A lost touch may be the one that would have failed the part."""
+def _missing_touches(probe: dict[str, Any], extra: Findings | None, recipe: Recipe) -> Check:
+    """A lost touch may be the one that would have failed the part.
+
+    A few teeth are enough only where the cell planned so, and each side was held to the scan.
+    """
     missing = lookup(probe, "touches.missing")
     gives_values = any(lookup(probe, path) is not None for path in ("iso1328", "symmetry.value_um"))
+    gives_values |= all(lookup(probe, f"symmetry.{side}") for side in judged_sides(recipe) or SIDES)
+    if extra is not None and lookup(extra.values, "probing.extent") == "some_teeth":
+        flanks = [f"{helix}.{side}" for helix in recipe.gear.helices for side in SIDES]
+        gives_values |= all(lookup(probe, f"minus_scan.{flank}") for flank in flanks)
     return Check("probe.touches.missing", missing if missing or gives_values else None, 0, unit="")

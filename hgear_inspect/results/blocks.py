@@ -387,3 +387,20 @@ class Shim(View):
     part_offset_um: float
     toward: Helix
     advice: str
+
+
+class Correction(View):
+    """What to add to the machine's settings for one helix and side. They hold together.
+
+    A setting is either given, with its `uncertainty`, or has its reason under `withheld`.
+    """
+
+    normal_pressure_angle_deg: float | None
+    helix_angle_deg: float | None
+    profile_crowning_um: float | None
+    helix_crowning_um: float | None
+    infeed_um: float | None
+    turn_deg: float | None
+    axial_shift_um: float | None
+    uncertainty: dict[str, float]
+    withheld: dict[str, str]

@@ -10,10 +10,11 @@ from typing import Any
 from hgear_inspect.gear.characteristics import TABLE, locate
 from hgear_inspect.inputs.text import printable
 from hgear_inspect.results.characteristics import measured_places
+from hgear_inspect.results.corrections import by_flank, listed_corrections, withheld_corrections
 from hgear_inspect.results.reasons import paths_by_reason
 from hgear_inspect.results.result import JudgedCheck, Measured, Result
 
-__all__ = ["format_summary", "print_result"]
+__all__ = ["correction_lines", "format_summary", "print_result"]
 
 _OWN_TABLES = ("apex", "symmetry", "iso1328", "te")
 _MOST_NOTES = 8
@@ -34,12 +35,29 @@ def format_summary(result: Mapping[str, Any]) -> str:
         _block_table("ISO 1328-1, µm", "iso1328", result),
         _block_table("Transmission error, µm", "te", result),
         _further_values(result),
+        correction_lines(result.corrections),
         _notes("Not evaluated", _reasons(result)),
         _notes("Warnings", result.warnings),
         _notes("Not passed", list(_open_checks(result))),
         _verdict(result),
     ]
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def correction_lines(corrections: Mapping[str, Any], *, reasons: bool = False) -> list[str]:
+    """Without `reasons` there are no lines unless something is to be changed."""
+    heads = [
+        f"{helix.replace('single', '')} {side}".strip() for helix, side in by_flank(corrections)
+    ]
+    rows = [(f"  {title}", cells) for title, cells in listed_corrections(corrections)]
+    if not rows and not reasons:
+        return []
+    lines = [
+        f"{title:<29}" + "".join(f" {cell:>16}" for cell in cells)
+        for title, cells in (("Add to the machine's settings", heads), *rows)
+    ]
+    unknown = [f"  ? {words}" for words in withheld_corrections(corrections)]
+    return [*(lines if rows else ["No change is proven."]), *unknown]
 
 
 def _heading(result: Result) -> list[str]:

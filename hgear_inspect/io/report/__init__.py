@@ -11,8 +11,8 @@ from hgear_inspect.io.report.by_tooth import (
     pitch_section,
     radial_section,
     shim_section,
-    transmission_section,
 )
+from hgear_inspect.io.report.corrections import corrections_section
 from hgear_inspect.io.report.defects import defects_section
 from hgear_inspect.io.report.k_charts import k_chart_section
 from hgear_inspect.io.report.markup import page
@@ -20,6 +20,7 @@ from hgear_inspect.io.report.records import budget_section, notes_sections, trac
 from hgear_inspect.io.report.summary import characteristic_tables, heading, verdict_banner
 from hgear_inspect.io.report.topography import topography_section
 from hgear_inspect.io.report.traces import trace_sections
+from hgear_inspect.io.report.transmission import transmission_section
 from hgear_inspect.io.report.waviness import waviness_section
 from hgear_inspect.results.result import Result
 
@@ -36,6 +37,7 @@ def render_report(result: Mapping[str, Any], flank_map: FlankMap | None = None) 
         verdict_banner(result),
         characteristic_tables(result),
         notes_sections(result),
+        corrections_section(result),
         trace_sections(result),
         k_chart_section(result),
         pitch_section(result),

@@ -1,4 +1,4 @@
-"""Charts round the gear: pitch, runout, apex and transmission error, and the shim advice."""
+"""Charts round the gear: pitch, runout, apex and radial composite, and the shim advice."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from hgear_inspect.gear.characteristics import locate
 from hgear_inspect.io.report.charts import FULL, HALF, Plot, pairs
 from hgear_inspect.io.report.labels import flank_name
 from hgear_inspect.io.report.markup import Markup, number, section, table, tag
-from hgear_inspect.results.blocks import Orders
 from hgear_inspect.results.characteristics import characteristics
 from hgear_inspect.results.result import Result
 
@@ -19,7 +18,6 @@ __all__ = [
     "pitch_section",
     "radial_section",
     "shim_section",
-    "transmission_section",
 ]
 
 
@@ -104,27 +102,6 @@ def shim_section(result: Mapping[str, Any]) -> Markup:
     )
 
 
-def transmission_section(result: Mapping[str, Any]) -> Markup:
-    result = Result(result)
-    figures, sides = [], result.te
-    for side, te in sides.items():
-        curves = [("first", te.mounting or "", te.curve)]
-        if te.mounting == "floating" and te.held:
-            curves.insert(0, ("second", "held", te.held.curve))
-        elif te.mounting == "held" and te.floating:
-            curves.insert(0, ("second", "floating", te.floating.curve))
-        extent = [value for *_, curve in curves for value in curve.te_um]
-        title = f"{side.capitalize()} flanks: transmission error, µm"
-        plot = Plot(title, "degrees", (0, 360), extent, width=FULL, height=116)
-        for kind, name, curve in curves:
-            plot.curve(curve.angle_deg, curve.te_um, f"{kind} thin", name)
-        figures.append(tag("figure", plot.render()))
-    spectra = [_orders(side, te.orders) for side, te in sides.items()]
-    teeth = result.recipe.master.teeth if result.recipe and result.recipe.master else "?"
-    note = f"Computed without load against an ideal master of {teeth} teeth."
-    return section("Transmission error", figures, pairs(spectra), note=note)
-
-
 def radial_section(result: Mapping[str, Any]) -> Markup:
     if (radial := Result(result).radial_composite) is None:
         return Markup()
@@ -152,24 +129,6 @@ def _apex_series(result: Result, side: Side) -> list[tuple[str, str, list[float]
         ("third", "probe", probe.four_section if probe else None),
     )
     return [(kind, name, apex.f_P_um) for kind, name, apex in series if apex]
-
-
-def _orders(side: str, orders: Orders) -> Markup:
-    """Order 1 is the eccentricity, and would dwarf the rest: it is given in words."""
-    spectrum = dict(zip(orders.order, orders.amplitude_um, strict=True))
-    once_a_turn = spectrum.pop(1, None)
-    title = f"{side.capitalize()} flanks: amplitudes, µm"
-    plot = Plot(title, "order", (0, max(spectrum, default=1) + 1), spectrum.values(), height=120)
-    plot.bars(list(spectrum), list(spectrum.values()), "muted")
-    words = [f"Order 1: {number(once_a_turn, 2)} µm (not drawn)."]
-    for group, kind, found in (("mesh", "first", orders.mesh), ("ghost", "third", orders.ghost)):
-        lines = {line.order: line.amplitude_um for line in found}
-        if lines:
-            plot.dots(list(lines), list(lines.values()), kind, group)
-            strongest = sorted(sorted(lines, key=lambda order: -lines[order])[:3])
-            listed = ", ".join(f"{lines[order]:.2f} at {order}" for order in strongest)
-            words.append(f"{group.capitalize()} {listed}.")
-    return tag("figure", plot.render(), tag("figcaption", " ".join(words)))
 
 
 def _tooth_plot(

@@ -16,6 +16,7 @@ __all__ = ["budget_section", "notes_sections", "traceability_section"]
 # Blocks that other sections show. Any other block is listed as it stands, so none is dropped.
 _SHOWN = {
     *("verdict", "error", "checks", "not_evaluated", "warnings", "recipe", "probe", "shim"),
+    "corrections",
     *(row.root for row in TABLE if row.root != "touches"),
 }
 

@@ -12,6 +12,7 @@ from asyncua import Server, ua
 from asyncua.common.callback import CallbackType
 
 from hgear_inspect.nodes.plc.bridge import Bridge
+from hgear_inspect.nodes.plc.corrections import Advice
 
 NAMESPACE_URI = "urn:hgear_inspect:plc:1"
 
@@ -35,6 +36,7 @@ class AddressSpace:
         self._shown: dict[str, ua.Variant] = {}
         self._refreshing = asyncio.Lock()
         self._started_s = time.monotonic()
+        self._no_advice = Advice()
 
     async def build(self) -> None:
         server, bridge = self._server, self._bridge
@@ -42,7 +44,7 @@ class AddressSpace:
         root = await server.nodes.objects.add_object(*self._names("Inspection"))
         groups = {
             name: await root.add_object(*self._names(name))
-            for name in ("Link", "Loader", "Cell", "Result")
+            for name in ("Link", "Loader", "Cell", "Result", "Correction", "Damped")
         }
         for path, value in self._values().items():
             await groups[path.partition(".")[0]].add_variable(*self._names(path), value)
@@ -96,6 +98,7 @@ class AddressSpace:
         cell, request = handshake.cell, handshake.request
         beats = int((time.monotonic() - self._started_s) * _BEATS_PER_S)
         passed, failed, undecided = handshake.decision()
+        advice = request.advice or self._no_advice
         return {
             "Link.Heartbeat": ua.Variant(beats % 2**32, _Type.UInt32),
             "Link.PlcAlive": ua.Variant(handshake.plc_alive, _Type.Boolean),
@@ -107,6 +110,10 @@ class AddressSpace:
             "Cell.SafeToEnter": ua.Variant(cell.safe_to_enter, _Type.Boolean),
             "Cell.Latched": _text(cell.latched),
             "Cell.CommandError": _text(self._bridge.command_error),
+            **{path: ua.Variant(values, _Type.Float) for path, values in advice.arrays.items()},
+            "Damped.Parts": ua.Variant(advice.parts, _Type.UInt32),
+            "Damped.Warning": _text(advice.warning),
+            "Correction.Request": ua.Variant(request.number if request.advice else 0, _Type.UInt32),
             "Result.Request": ua.Variant(request.number, _Type.UInt32),
             "Result.PartId": _text(request.part_id),
             "Result.RunId": _text(request.run_id),

@@ -12,7 +12,9 @@ from hgear_inspect.cell.recipe_folder import named_recipe
 from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.msg import CellStatus
 from hgear_inspect.nodes.client import CellBusyError, CellClient, Outcome, RunningInspection
+from hgear_inspect.nodes.plc.corrections import History
 from hgear_inspect.nodes.plc.handshake import CellView, Handshake, Request, State, Verdict
+from hgear_inspect.results.corrections import DEFAULT_PARTS
 
 _POLL_S = 0.02
 _STATES = {CellStatus.NOT_READY: State.NOT_READY, CellStatus.READY: State.READY}
@@ -22,9 +24,13 @@ class Bridge:
     """Lives on one event loop. The client's blocking calls go to threads."""
 
     def __init__(
-        self, client: CellClient, handshake: Handshake, recipes: str | None = None
+        self,
+        client: CellClient,
+        handshake: Handshake,
+        recipes: str | None = None,
+        damped_parts: int = DEFAULT_PARTS,
     ) -> None:
-        self._recipes = recipes
+        self._recipes, self._history = recipes, History(damped_parts)
         self._commands: set[asyncio.Task[None]] = set()
         self._sends_inputs = False
         self.command_error = ""
@@ -114,6 +120,9 @@ class Bridge:
                 request.settle(Verdict.INCONCLUSIVE, outcome.error)
             labels = {"run_id": outcome.run_id, "verdict": outcome.verdict}
             self.handshake.finish(request, outcome.result | labels, outcome.record_id)
+            if request.measured:
+                advice = await asyncio.to_thread(self._history.add, outcome.result)
+                request.advice = advice if request.measured else None
         except CellBusyError as error:
             request.settle(Verdict.REFUSED, str(error))
         except HgearError as error:

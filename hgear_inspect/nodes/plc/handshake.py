@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
+from hgear_inspect.nodes.plc.corrections import Advice
 from hgear_inspect.results.result import Result
 
 
@@ -53,6 +54,10 @@ class Request:
     message: str = ""
     run_id: str = ""
     record_id: int = 0
+    advice: Advice | None = None
+    """It comes after the verdict, and goes with it."""
+    measured: bool = False
+    """The verdict is that of a part which was measured to the end, and still stands."""
 
     @property
     def is_open(self) -> bool:
@@ -64,6 +69,7 @@ class Request:
             self.verdict, self.message = verdict, message
 
     def withdraw(self, cause: str) -> None:
+        self.advice, self.measured = None, False
         if self.verdict in (Verdict.PASS, Verdict.FAIL, Verdict.NOT_TOLERANCED):
             cause = f"the verdict {self.verdict.name.lower()} was withdrawn: {cause}"
             self.verdict = Verdict.NONE
@@ -119,6 +125,8 @@ class Handshake:
         request.run_id, request.record_id = result.run_id or "", record_id
         verdict = Verdict[result.verdict.upper()]
         unreal = result.simulated or result.is_replay
+        if request.is_open and not (result.error or result.is_replay):
+            request.measured = self._allow_simulated or not unreal
         if unreal and verdict != Verdict.INCONCLUSIVE and not self._allow_simulated:
             request.settle(
                 Verdict.INCONCLUSIVE,

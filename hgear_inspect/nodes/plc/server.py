@@ -17,6 +17,7 @@ from hgear_inspect.nodes.plc.address_space import AddressSpace
 from hgear_inspect.nodes.plc.bridge import Bridge
 from hgear_inspect.nodes.plc.handshake import Handshake
 from hgear_inspect.nodes.plc.sessions import create_server
+from hgear_inspect.results.corrections import DEFAULT_PARTS
 
 _REFRESH_S = 0.1
 
@@ -29,13 +30,15 @@ def serve(
     allow_simulated: bool,
     on_listening: Callable[[str], None],
     recipes: str | None = None,
+    damped_parts: int = DEFAULT_PARTS,
 ) -> None:
     """`timeout_s` is the silence after which the PLC, or the cell, counts as lost."""
     # It logs a traceback for a port that is taken, which is reported below.
     logging.getLogger("asyncua.server.server").setLevel(logging.CRITICAL)
     handshake = Handshake(timeout_s=timeout_s, allow_simulated=allow_simulated)
     with CellClient(namespace, timeout_s=timeout_s) as client:
-        asyncio.run(_serve(endpoint, Bridge(client, handshake, recipes), on_listening))
+        bridge = Bridge(client, handshake, recipes, damped_parts)
+        asyncio.run(_serve(endpoint, bridge, on_listening))
 
 
 async def _serve(endpoint: Endpoint, bridge: Bridge, on_listening: Callable[[str], None]) -> None:

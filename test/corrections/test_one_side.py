@@ -1,0 +1,60 @@
+"""The symmetry paper's plan: three mirrored pairs on each of four teeth, on one side."""
+
+import math
+
+import numpy as np
+import pytest
+
+from hgear_inspect.flanks import build_flank_map, locate_touches
+from hgear_inspect.metrology.evaluation import evaluate
+from support.clouds import PINION, TrueGear, make_recipe
+
+TRUTH = TrueGear(PINION, 0.03)
+UP_THE_FLANK = [(roll, 25) for roll in np.interp([0.25, 0.5, 0.8], (0, 1), TRUTH.roll_range)]
+
+
+def plan(side, apex_um, places=UP_THE_FLANK, truth=TRUTH):
+    teeth, deviation = np.arange(4) * 27 // 4, truth.apex_deviation(apex_um)
+    return np.concatenate(
+        [
+            truth.flank(helix, side, teeth, roll, up * z, deviation(helix, side, teeth, roll, z), 1)
+            for helix, up in (("upper", 1), ("lower", -1))
+            for roll, z in places
+        ]
+    )
+
+
+def asking_for(*sides):
+    return make_recipe(tolerances={"limits": {side: {"symmetry_um": 50} for side in sides}})
+
+
+def verdict(points, recipe):
+    return evaluate(recipe, touches=locate_touches(points, recipe, stylus_diameter_mm=1))["verdict"]
+
+
+@pytest.mark.parametrize(("side", "other"), [("left", "right"), ("right", "left")])
+def test_it_decides_only_where_the_recipe_asks_for_that_side(side, other):
+    assert verdict(plan(side, 5), asking_for(side)) == "pass"
+    assert verdict(plan(side, 40), asking_for(side)) == "fail"
+    both = make_recipe(tolerances={"symmetry_um": 50})
+    for recipe in (asking_for(other), asking_for(side, other), both):
+        assert verdict(plan(side, 5), recipe) == "inconclusive"
+    assert verdict(plan(side, 5)[1:], asking_for(side)) == "inconclusive"
+
+
+@pytest.mark.parametrize("pitches", [0.1, 0.35, 0.6, 0.85])
+def test_touches_at_one_radius_do_not_pass_for_the_other_side(pitches):
+    truth = TrueGear(PINION, pitches * math.tau / 27)
+    across_the_face = plan("right", 5, [(16, z) for z in (15, 25, 35)], truth)
+    assert verdict(across_the_face, asking_for("left")) == "inconclusive"
+    assert verdict(plan("right", 5, truth=truth), asking_for("left")) == "inconclusive"
+
+
+def test_beside_a_scan_the_side_that_is_not_asked_for_is_not_missing():
+    recipe = asking_for("left")
+    flank_map = build_flank_map(TRUTH.cloud(TRUTH.apex_deviation(5), per_flank=500), recipe)
+    touches = locate_touches(
+        plan("left", 5), recipe, stylus_diameter_mm=1, rotation_rad=flank_map.rotation_rad
+    )
+    for asked, expected in ((recipe, "pass"), (asking_for("left", "right"), "inconclusive")):
+        assert evaluate(asked, flank_map=flank_map, touches=touches)["verdict"] == expected
