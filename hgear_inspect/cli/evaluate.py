@@ -1,17 +1,21 @@
-"""`hgear-inspect evaluate`: the core on a file, without ROS."""
+"""`hgear-inspect evaluate`: the core on one file or many, without ROS."""
 
 from __future__ import annotations
 
 import argparse
+from contextlib import nullcontext
 from functools import partial
+from pathlib import Path
 
 from hgear_inspect.cli.support.alignment import add_alignment_arguments, cloud_options
+from hgear_inspect.cli.support.batch import Turn, add_jobs_argument
 from hgear_inspect.cli.support.saving import store
 from hgear_inspect.cli.support.summary import print_result
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import Recipe, load_recipe
 from hgear_inspect.io.inspection import NOMINAL, Inspection, inspect
 from hgear_inspect.io.output_folder import replacing
+from hgear_inspect.results.result import Result
 from hgear_inspect.results.verdict import EXIT_STATUS
 
 __all__ = ["add_arguments", "run"]
@@ -19,10 +23,11 @@ __all__ = ["add_arguments", "run"]
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file",
+        "files",
+        nargs="+",
         metavar="FILE",
         help="points (a table, a workbook, PLY, PCD, E57, NPY, STL, OBJ), "
-        "a .mka file, a recording or a bag",
+        "a .mka file, a recording or a bag; of several, one summary is printed",
     )
     parser.add_argument(
         "--recipe", metavar="RECIPE.yaml", help="the gear as drawn; optional for a .mka or a bag"
@@ -31,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="DIR",
-        help="write result.json, report.html, result.dfq and, of a scan, flank_map.npz",
+        help="write result.json, report.html, result.dfq and, of a scan, flank_map.npz; "
+        "of several files, into a folder for each",
     )
     parser.add_argument(
         "--stylus-diameter-mm",
@@ -47,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--part-id", help="default: the recorded one, else the file's name")
     parser.add_argument("--archive", metavar="PATH", help="also store the inspection here")
+    add_jobs_argument(parser)
     group = parser.add_argument_group("for a recording")
     group.add_argument(
         "--calibration", metavar="FILE", help=f"or '{NOMINAL}', to trust the recording's poses"
@@ -57,39 +64,76 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     inputs = [
-        args.file,
+        *args.files,
         args.recipe,
         args.datum,
         args.archive,
         args.calibration,
         args.qualification,
     ]
+    if len(args.files) > 1:
+        return _run_many(args, inputs)
     with replacing(args.out, inputs=inputs):
-        inspection = inspect(
-            args.file,
-            None if args.recipe is None else load_recipe(args.recipe),
-            cloud_options(args),
-            calibration=args.calibration,
-            qualification=args.qualification,
-            part_id=args.part_id,
-        )
-        result = inspection.result
-        if args.archive is not None and "teeth" in result.pose.values():
-            raise InputError(
-                "--archive needs datum.journals and datum.end_faces beside --find-pose: a stored "
-                "scan is evaluated again as if its frame were the datum's"
-            )
-        add_record = None if args.archive is None else partial(_archive, args.archive, inspection)
-        # Stored first: no verdict is announced that was not saved.
-        store(result, inspection.flank_map, out=args.out, add_record=add_record)
+        recipe = None if args.recipe is None else load_recipe(args.recipe)
+        result, _ = _judge(args, recipe, args.files[0], args.part_id, args.out)
     print_result(result, as_json=args.json)
     return EXIT_STATUS[result.verdict]
 
 
-def _archive(path: str, inspection: Inspection) -> int:
+def _run_many(args: argparse.Namespace, inputs: list[str | None]) -> int:
+    from hgear_inspect.cli.support.batch.names import distinct_names
+    from hgear_inspect.cli.support.batch.parts import Part, judge_parts, replacing_all
+
+    names = distinct_names(args.files)
+    with replacing_all(args.out, names, inputs):
+        if args.part_id is not None:
+            raise InputError("--part-id names one part, so it takes one file")
+        recipe = None if args.recipe is None else load_recipe(args.recipe)
+        parts = [
+            Part({"file": file}, name, partial(_judge, args, recipe, file, _part_id(file, name)))
+            for file, name in zip(args.files, names, strict=True)
+        ]
+        return judge_parts(parts, args)
+
+
+def _part_id(file: str, name: str) -> str | None:
+    """Two parts under one id would share a history, in which one's pass hides the other's fail."""
+    from hgear_inspect.io.bags import is_bag
+
+    return None if name == Path(file).stem or is_bag(file) else name
+
+
+def _judge(
+    args: argparse.Namespace,
+    recipe: Recipe | None,
+    file: str,
+    part_id: str | None,
+    out: str | None,
+    turn: Turn = nullcontext,
+) -> tuple[Result, int | None]:
+    inspection = inspect(
+        file,
+        recipe,
+        cloud_options(args),
+        calibration=args.calibration,
+        qualification=args.qualification,
+        part_id=part_id,
+    )
+    result = inspection.result
+    if args.archive is not None and "teeth" in result.pose.values():
+        raise InputError(
+            "--archive needs datum.journals and datum.end_faces beside --find-pose: a stored "
+            "scan is evaluated again as if its frame were the datum's"
+        )
+    add_record = None if args.archive is None else partial(_archive, args.archive, inspection, turn)
+    # Stored first: no verdict is announced that was not saved.
+    return result, store(result, inspection.flank_map, out=out, add_record=add_record)
+
+
+def _archive(path: str, inspection: Inspection, turn: Turn) -> int:
     from hgear_inspect.io.archive import Archive
 
     result, flank_map, touches = inspection
-    with Archive(path) as archive:
+    with turn(), Archive(path) as archive:
         judged_by = Recipe.model_validate(result["recipe"])
         return archive.add(result, judged_by, flank_map=flank_map, touches=touches)

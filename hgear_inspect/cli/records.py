@@ -6,12 +6,17 @@ import argparse
 import json
 import math
 import os
+import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+from hgear_inspect.cli.support.batch import Turn, add_jobs_argument
 from hgear_inspect.cli.support.dates import end_of, start_of
 from hgear_inspect.cli.support.must_pass import add_must_pass_argument
+from hgear_inspect.cli.support.pruning import add_prune_arguments, prune
 from hgear_inspect.cli.support.record_corrections import (
     add_correction_arguments,
     print_corrections,
@@ -20,8 +25,9 @@ from hgear_inspect.cli.support.record_tables import format_records, format_trend
 from hgear_inspect.cli.support.saving import store
 from hgear_inspect.cli.support.summary import print_result
 from hgear_inspect.errors import InputError
-from hgear_inspect.gear import load_recipe
-from hgear_inspect.io.archive import Archive, Kind, Record, default_archive_path
+from hgear_inspect.gear import Recipe, load_recipe
+from hgear_inspect.inputs.text import printable
+from hgear_inspect.io.archive import Archive, Kind, PrunedError, Record, default_archive_path
 from hgear_inspect.io.atomic import write_atomically
 from hgear_inspect.io.dfq import render_dfq
 from hgear_inspect.io.exports import render_csv, render_ply
@@ -55,11 +61,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_filters(add("list", _list, "List inspections, oldest first"), last=50)
 
     show = add("show", _show, "Show a stored result")
-    again = add("reevaluate", _reevaluate, "Evaluate a stored measurement again")
+    which = show.add_mutually_exclusive_group(required=True)
+    which.add_argument("record", nargs="?", type=int, metavar="RECORD", help="as listed")
+    which.add_argument("--part-id", help="this part's last inspection, as last re-evaluated")
+    again = add("reevaluate", _reevaluate, "Evaluate one stored measurement again, or many")
+    again.add_argument("record", nargs="?", type=int, metavar="RECORD", help="as listed")
+    again.epilog = (
+        "--part-id alone means that part's last inspection, as last re-evaluated. "
+        "Any other filter means every measurement that matches; --last 0 matches all."
+    )
+    _add_filters(again, last=None)
+    add_jobs_argument(again)
     for command in (show, again):
-        which = command.add_mutually_exclusive_group(required=True)
-        which.add_argument("record", nargs="?", type=int, metavar="RECORD", help="as listed")
-        which.add_argument("--part-id", help="this part's last inspection, as last re-evaluated")
         command.add_argument("--out", metavar="DIR", help="write result, report and DFQ")
         add_must_pass_argument(command)
     again.add_argument("--recipe", metavar="RECIPE.yaml", help="default: the stored recipe")
@@ -78,6 +91,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--characteristic", metavar="TEXT", help="paths that contain this; * is any text"
     )
     _add_filters(trend, last=None)
+
+    add_prune_arguments(add("prune", prune, "Drop old flank maps, and keep every result"))
 
     add_correction_arguments(
         add("corrections", print_corrections, "What to change on the machine, from the last parts")
@@ -155,19 +170,28 @@ def _show(archive: Archive, args: argparse.Namespace) -> int:
     record = _chosen(archive, args)
     result = archive.result(record.id)
     if args.out:
-        write_outputs(args.out, result, archive.flank_map(record.id))
+        try:
+            flank_map = archive.flank_map(record.id)
+        except PrunedError as error:
+            flank_map = None
+            print(
+                f"The report has no pictures of the scan: {printable(str(error))}", file=sys.stderr
+            )
+        write_outputs(args.out, result, flank_map)
     print_result(result, as_json=args.json)
     return EXIT_STATUS[result["verdict"]]
 
 
 def _reevaluate(archive: Archive, args: argparse.Namespace) -> int:
-    from hgear_inspect.io.reevaluation import reevaluate
-
+    filters = (args.recipe_name, args.verdict, args.since, args.until, args.last)
+    filtered = any(given is not None for given in filters)
+    if (args.record is not None) == (filtered or args.part_id is not None):
+        raise InputError("give either a RECORD, or --part-id or another filter")
+    if filtered:
+        return _reevaluate_many(archive, args)
     record = _chosen(archive, args)
-    result, recipe = reevaluate(archive, record.id, args.recipe and load_recipe(args.recipe))
-    add = partial(archive.add, result, recipe, reevaluates=record.reevaluates or record.id)
-    flank_map = archive.flank_map(record.id) if args.out else None
-    saved = store(result, flank_map, out=args.out or None, add_record=add if args.save else None)
+    recipe = load_recipe(args.recipe) if args.recipe else None
+    result, saved = _judge_again(archive.path, record, recipe, args.save, args.out or None)
     note = f"Record {record.id} said: {record.verdict.replace('_', ' ')}."
     if saved is not None:
         note += f" Saved as record {saved}."
@@ -175,6 +199,46 @@ def _reevaluate(archive: Archive, args: argparse.Namespace) -> int:
     if not args.json:
         print(note)
     return EXIT_STATUS[result["verdict"]]
+
+
+def _reevaluate_many(archive: Archive, args: argparse.Namespace) -> int:
+    from hgear_inspect.cli.support.batch.parts import Part, judge_parts, replacing_all
+
+    records = _measurements(archive, args, "broken_off")
+    archive.close()  # A connection to SQLite must not cross a fork.
+    folders = [f"record-{record.id}" for record in records]
+    with replacing_all(args.out, folders, [str(archive.path), args.recipe]):
+        recipe = load_recipe(args.recipe) if args.recipe else None
+        parts = [
+            Part(
+                {"record": record.id, "was": record.verdict},
+                folder,
+                partial(_judge_again, archive.path, record, recipe, args.save),
+            )
+            for record, folder in zip(records, folders, strict=True)
+        ]
+        return judge_parts(parts, args)
+
+
+def _judge_again(
+    path: Path,
+    record: Record,
+    recipe: Recipe | None,
+    save: bool,
+    out: str | None,
+    turn: Turn = nullcontext,
+) -> tuple[dict[str, Any], int | None]:
+    from hgear_inspect.io.reevaluation import reevaluate
+
+    with Archive(path, create=False) as archive:
+        result, applied = reevaluate(archive, record.id, recipe)
+
+        def add() -> int:
+            with turn():
+                return archive.add(result, applied, reevaluates=record.reevaluates or record.id)
+
+        flank_map = archive.flank_map(record.id) if out else None
+        return result, store(result, flank_map, out=out, add_record=add if save else None)
 
 
 def _export(archive: Archive, args: argparse.Namespace) -> int:

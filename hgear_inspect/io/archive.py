@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import sqlite3
+import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -22,7 +23,14 @@ from hgear_inspect.results.result import Result
 if TYPE_CHECKING:
     from hgear_inspect.flanks import FlankMap, Touches
 
-__all__ = ["ARCHIVE_VERSION", "Archive", "ArchiveError", "Record", "default_archive_path"]
+__all__ = [
+    "ARCHIVE_VERSION",
+    "Archive",
+    "ArchiveError",
+    "PrunedError",
+    "Record",
+    "default_archive_path",
+]
 
 ARCHIVE_VERSION = 1
 
@@ -32,6 +40,8 @@ _APPLICATION_ID = int.from_bytes(b"HGEA")
 _LOCK_TIMEOUT_S = 30.0
 _MAX_ID = 2**63 - 1
 _USUAL_CELLS, _BYTES_A_CELL, _OTHER_BYTES = 64, 24, 2 << 20
+_JOURNAL_BYTES = 1 << 20
+_PAGES_A_STEP = 1024
 _SCHEMA = (
     """CREATE TABLE records (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -62,6 +72,10 @@ class ArchiveError(HgearError):
     """A record could not be saved. Nothing of it was, and earlier records are untouched."""
 
 
+class PrunedError(InputError):
+    """The record had a flank map, which was dropped to make room."""
+
+
 @dataclass(frozen=True)
 class Record:
     id: int
@@ -88,7 +102,8 @@ def default_archive_path() -> Path:
 class Archive:
     """An open archive. Several processes may use one file; an instance suits one thread at a time.
 
-    Records are only ever added. With `create=False` a missing archive is an `InputError`.
+    Records are only ever added, and only their flank maps can be dropped. With `create=False` a
+    missing archive is an `InputError`.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None, *, create: bool = True) -> None:
@@ -121,13 +136,22 @@ class Archive:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def room_bytes(self) -> int:
+        """What is free on the disk and, if a journal still fits beside the file, within it."""
+        free = shutil.disk_usage(self.path).free
+        return free if free < _JOURNAL_BYTES else free + self.unused_bytes()
+
+    def unused_bytes(self) -> int:
+        """Of the file: left by dropped flank maps, and filled by the next records."""
+        return self._pragma("freelist_count") * self._pragma("page_size")
+
     def require_room(self, recipe: Recipe) -> None:
         """Raise `ArchiveError` now if an inspection by this recipe could not be saved later."""
         gear, scan = recipe.gear, recipe.scan
         cells = (scan.roll_cells or _USUAL_CELLS) * (scan.face_cells or _USUAL_CELLS)
         needed = 2 * len(gear.helices) * gear.teeth * cells * _BYTES_A_CELL + _OTHER_BYTES
         with self._failing_as(ArchiveError, "the archive cannot be written"):
-            if (free := shutil.disk_usage(self.path).free) < needed:
+            if (free := self.room_bytes()) < needed:
                 raise ArchiveError(
                     f"{self.path}: the archive's disk is full: {free / 1e6:.1f} MB are free, "
                     f"and a record may take {needed / 1e6:.1f} MB"
@@ -164,7 +188,7 @@ class Archive:
             None if recipe is None else recipe.to_yaml(),
             json.dumps(dict(result), allow_nan=False, separators=(",", ":")),
             None if touches is None else touches.to_bytes(),
-            None if flank_map is None else flank_map.to_bytes(),
+            None if flank_map is None else flank_map.to_bytes(compact=True),
         )
         execute = self._database.execute
         with self._failing_as(ArchiveError, "the inspection was not saved"), self._transaction():
@@ -251,16 +275,56 @@ class Archive:
         return None if stored is None else parse_recipe(stored, source=self._source(record_id))
 
     def flank_map(self, record_id: int) -> FlankMap | None:
+        """None if the part was not scanned. A `PrunedError` if the map has been dropped."""
         from hgear_inspect.flanks import FlankMap
 
-        stored = self._content("flank_map", self.record(record_id).reevaluates or record_id)
-        return None if stored is None else FlankMap.from_bytes(stored)
+        measured_in = self.record(record_id).reevaluates or record_id
+        stored, source = self._content("flank_map", measured_in), self._source(measured_in)
+        if isinstance(stored, str):
+            raise PrunedError(
+                f"{source}: its flank map was {stored}; the result is kept, but the scan can be "
+                "had only from a backup or a bag"
+            )
+        try:
+            return None if stored is None else FlankMap.from_bytes(stored)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
 
     def touches(self, record_id: int) -> Touches | None:
         from hgear_inspect.flanks import Touches
 
         stored = self._content("touches", self.record(record_id).reevaluates or record_id)
         return None if stored is None else Touches.from_bytes(stored)
+
+    def record_bytes(self, record_id: int) -> int:
+        """About what it takes in the file."""
+        columns = ("recipe_yaml", "result_json", "touches", "flank_map")
+        return self._content(" + ".join(f"ifnull(length({one}), 0)" for one in columns), record_id)
+
+    def flank_map_bytes(self, record_id: int) -> int:
+        """0 if the record holds none itself, or no longer."""
+        return self._content("iif(typeof(flank_map) = 'blob', length(flank_map), 0)", record_id)
+
+    def drop_flank_map(self, record_id: int) -> None:
+        """A note takes its place: without one, a re-evaluation would judge the touches alone."""
+        note = f"pruned on {datetime.now(UTC):%Y-%m-%d}"
+        with self._failing_as(ArchiveError, "cannot prune"), self._giving_way():
+            # Debian's default journals and wipes each freed page, for which there may be no room.
+            self._database.execute("PRAGMA secure_delete = OFF")
+            self._database.execute(
+                "UPDATE contents SET flank_map = ? WHERE record = ? AND typeof(flank_map) = 'blob'",
+                (note, record_id),
+            )
+
+    def shrink(self) -> None:
+        """Give the unused bytes back to the disk. A file that release 0.1.0 made can only reuse."""
+        with self._failing_as(ArchiveError, "cannot shrink the archive"):
+            while self._pragma("auto_vacuum") and self.unused_bytes():
+                # The journal takes a copy of each page that is moved, and of those that name it.
+                fitting = shutil.disk_usage(self.path).free // (4 * self._pragma("page_size"))
+                with self._giving_way():
+                    pages = min(max(fitting, 1), _PAGES_A_STEP)
+                    self._database.executescript(f"PRAGMA incremental_vacuum({pages})")
 
     def _kind(self, result: Result, reevaluates: int | None) -> Kind:
         if reevaluates is not None:
@@ -276,14 +340,14 @@ class Archive:
         self._database.execute("PRAGMA synchronous = EXTRA")
         self._database.execute("PRAGMA foreign_keys = ON")
         if create and not self._query("SELECT 1 FROM sqlite_master"):
+            self._database.execute("PRAGMA auto_vacuum = INCREMENTAL")  # Only a new file takes it.
             with self._transaction():
                 if not self._query("SELECT 1 FROM sqlite_master"):  # Another process was not first.
                     for statement in _SCHEMA:
                         self._database.execute(statement)
-        if self._query("PRAGMA application_id") != [(_APPLICATION_ID,)]:
+        if self._pragma("application_id") != _APPLICATION_ID:
             raise InputError(f"{self.path}: not an archive of hgear_inspect")
-        [(version,)] = self._query("PRAGMA user_version")
-        if version > ARCHIVE_VERSION:
+        if (version := self._pragma("user_version")) > ARCHIVE_VERSION:
             raise InputError(
                 f"{self.path}: archive version {version} is newer than this release reads "
                 f"({ARCHIVE_VERSION})"
@@ -299,6 +363,9 @@ class Archive:
         with self._failing_as(InputError, "cannot read the archive"):
             return self._database.execute(sql, values).fetchall()
 
+    def _pragma(self, name: str) -> int:
+        return self._query(f"PRAGMA {name}")[0][0]
+
     def _source(self, record_id: int) -> str:
         return f"{self.path}, record {record_id}"
 
@@ -312,6 +379,13 @@ class Archive:
             with suppress(sqlite3.Error):  # On a full disk SQLite has rolled back by itself.
                 self._database.execute("ROLLBACK")
             raise
+
+    @contextmanager
+    def _giving_way(self) -> Iterator[None]:
+        """Rest as long as the work took. SQLite has no queue, and a cell must get the lock."""
+        started_s = time.monotonic()
+        yield
+        time.sleep(min(time.monotonic() - started_s, 1.0))
 
     @contextmanager
     def _failing_as(self, kind: type[HgearError], what: str) -> Iterator[None]:

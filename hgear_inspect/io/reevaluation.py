@@ -5,11 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from hgear_inspect.errors import InputError
+from hgear_inspect.flanks.packing import LOSS_UM
 from hgear_inspect.gear import Recipe
 from hgear_inspect.gear.other_recipe import apply_other_recipe
 from hgear_inspect.io.archive import Archive
 from hgear_inspect.metrology.evaluation import evaluate
-from hgear_inspect.results.findings import Findings, lookup
+from hgear_inspect.results.findings import Check, Findings, lookup
+from hgear_inspect.results.verdict import judge
 
 __all__ = ["reevaluate"]
 
@@ -19,6 +21,7 @@ _TRACEABILITY_KEYS = (
     *("probing", "source", "pose"),
 )
 _FOLDING_SETTINGS = ("outlier_gate_um", "roll_cells", "face_cells")
+_LOSS = {"µm": LOSS_UM, "mm": LOSS_UM / 1000}
 
 
 def reevaluate(
@@ -48,7 +51,45 @@ def reevaluate(
     result = evaluate(
         recipe, flank_map=flank_map, touches=touches, extra=extra, part_id=earlier["part_id"]
     )
+    if flank_map is not None and flank_map.rounded:
+        alike = recipe == measured_with and result["software_version"] == earlier.get(
+            "software_version"
+        )
+        _withhold_what_rounding_may_have_passed(result, earlier if alike else None)
     # Warnings about the cell still hold; one about the old recipe must not pass for a new one.
     when = "" if recipe == measured_with else "when measured: "
     result["warnings"] += [when + w for w in earlier["warnings"] if w not in result["warnings"]]
     return result, recipe
+
+
+def _withhold_what_rounding_may_have_passed(
+    result: dict[str, Any], unrounded: dict[str, Any] | None
+) -> None:
+    """`unrounded` is the same evaluation of the map before it was stored, if there was one.
+
+    What did not pass then does not now. Without it, a length needs the rounding to spare.
+    """
+    passing = [check for check in result["checks"] if check["verdict"] == "pass"]
+    if unrounded is None:
+        doubtful, held = [check for check in passing if not _passes_with_room(check)], False
+    else:
+        paths = {check["path"] for check in unrounded["checks"] if check["verdict"] != "pass"}
+        doubtful = [check for check in passing if check["path"] in paths]
+        held = unrounded["verdict"] != "pass"
+    for check in doubtful:
+        check["verdict"] = "inconclusive"
+    if result["verdict"] == "pass" and (doubtful or held):
+        result["verdict"] = "inconclusive"
+        result["warnings"].append(
+            f"the stored flank map is rounded, by up to {LOSS_UM} µm, and the pass may hang on "
+            "that; measure the part again"
+        )
+
+
+def _passes_with_room(check: dict[str, Any]) -> bool:
+    """Touches are stored whole, and a check of their own has a path under `probe`."""
+    if check["unit"] not in _LOSS or check["path"].startswith("probe."):
+        return True
+    band = check["uncertainty"] + _LOSS[check["unit"]]
+    limits = check.get("upper"), check.get("lower")
+    return judge(Check(check["path"], check["value"], *limits, band)) == "pass"

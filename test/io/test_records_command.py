@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -8,14 +9,15 @@ import pytest
 from aqdefreader import read_dfq_file
 
 from hgear_inspect.cli.main import main
-from hgear_inspect.flanks import build_flank_map, locate_touches
+from hgear_inspect.flanks import FlankMap, build_flank_map, locate_touches
+from hgear_inspect.gear import SIDES
 from hgear_inspect.io.archive import Archive, ArchiveError
 from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.io.results import read_flank_map, read_result
-from hgear_inspect.metrology.evaluation import RESULT_SCHEMA, evaluate
+from hgear_inspect.metrology.evaluation import RESULT_SCHEMA, evaluate, run_evaluator
 from hgear_inspect.results.findings import Findings
 from support.clouds import PINION, TrueGear, make_recipe
-from support.records import SYMMETRY, make_result
+from support.records import SYMMETRY, lengths_um, make_result
 
 GEAR = PINION | {"teeth": 13, "profile_shift": 0.4}
 APEX_UM = 10.0  # A symmetry zone of twice that.
@@ -96,13 +98,17 @@ def test_show_gives_the_stored_result_and_its_files(measured, inspection, run):
     assert read_result("out") == measured
     assert "P-1: pass" in Path("out", "report.html").read_text()
     stored, original = read_flank_map("out"), inspection[2]["flank_map"]
-    np.testing.assert_array_equal(stored.deviation_um, original.deviation_um)
+    np.testing.assert_allclose(stored.deviation_um, original.deviation_um, rtol=0, atol=0.0005)
 
 
 def test_reevaluation_repeats_the_result(measured, archive, run):
     again = run("reevaluate", "1", "--json")
     assert again.pop("reevaluates") == {"record": 1, "evaluated_at": measured["evaluated_at"]}
-    assert again | {"evaluated_at": ""} == measured | {"evaluated_at": ""}
+    assert again["checks"] == [pytest.approx(check, abs=0.01) for check in measured["checks"]]
+    assert lengths_um(again) == pytest.approx(lengths_um(measured), abs=0.01)
+    assert set(again) == set(measured)
+    for key in ("verdict", "recipe", "probe", "scan", "datum", "not_evaluated", "warnings"):
+        assert again[key] == measured[key]
     assert again["symmetry"]["value_um"] == pytest.approx(2 * APEX_UM, abs=0.2)
     assert len(archive.records()) == 1
 
@@ -119,6 +125,66 @@ def test_a_tighter_recipe_fails_the_part_and_keeps_the_first_record(
         ("fail", 1),
         ("fail", 1),
     ]
+
+
+def test_rounding_gives_no_pass(inspection, archive, run):
+    """The limit is laid between the value as it was judged and as the stored map gives it."""
+    _, recipe, data = inspection
+    for scale in np.linspace(1, 1.01, 20, dtype=np.float32):
+        exact = replace(data["flank_map"], deviation_um=data["flank_map"].deviation_um * scale)
+        stored = FlankMap.from_bytes(exact.to_bytes(compact=True))
+        found = [run_evaluator("symmetry", one, recipe).values for one in (exact, stored)]
+        reach = [
+            max(one[side]["value_um"] + one[side]["uncertainty_um"] for side in SIDES)
+            for one in (each["symmetry"] for each in found)
+        ]
+        if reach[1] < reach[0]:
+            break
+    edge = make_recipe(
+        GEAR, tolerances={"symmetry_um": sum(reach) / 2}, uncertainty={"centre_plane_um": 2}
+    )
+    judged = evaluate(edge, flank_map=exact)
+    assert (judged["verdict"], evaluate(edge, flank_map=stored)["verdict"]) == (
+        "inconclusive",
+        "pass",
+    )
+    archive.add(judged, edge, flank_map=exact)
+    archive.add(evaluate(recipe, flank_map=exact), recipe, flank_map=exact)
+    Path("edge.yaml").write_text(edge.to_yaml())
+    for arguments in (["1"], ["2", "--recipe", "edge.yaml"]):
+        again = run("reevaluate", *arguments, "--json", status=4)
+        assert "inconclusive" in {check["verdict"] for check in again["checks"]}
+        assert any("is rounded" in warning for warning in again["warnings"])
+
+
+def test_a_filter_reevaluates_each_measurement_once(measured, inspection, archive, run):
+    _, recipe, data = inspection
+    archive.add(measured | {"part_id": "P-2"}, recipe)
+    archive.add(measured | {"part_id": "P-3"}, recipe, **data)
+    archive.add(measured, recipe, reevaluates=1)
+    Path("tight.yaml").write_text(make_recipe(GEAR, tolerances={"symmetry_um": 5}).to_yaml())
+    flags = ["--last", "0", "--recipe", "tight.yaml", "--save", "--json"]
+    assert main(["records", "reevaluate", *flags]) == 2
+    saved = [(one.id, one.verdict, one.reevaluates) for one in archive.records(last=2)]
+    assert saved == [(5, "fail", 1), (6, "fail", 3)]
+    text = run("reevaluate", "--part-id", "P-3", "--verdict", "pass", "--out", "out")
+    assert text.endswith("Of 1: 1 pass.\n")
+    assert read_result("out/record-3")["part_id"] == "P-3"
+    assert "no measurement matches" in run("reevaluate", "--recipe-name", "other", status=2)
+    for unclear in ([], ["1", "--last", "2"], ["1", "--part-id", "P-1"]):
+        assert "give either" in run("reevaluate", *unclear, status=2)
+
+
+def test_a_pruned_record_keeps_its_result_and_says_what_it_lacks(measured, run, capsys):
+    assert run("prune", "--keep-days", "0", "--json")["records"] == [1]
+    assert run("show", "1", "--json") == measured
+    assert "Wrote 1 record" in run("export", "all.csv")
+    # Its touches alone would pass.
+    for command in (["reevaluate", "1"], ["export", "one.ply", "--record", "1"]):
+        assert "record 1: its flank map was pruned on 20" in run(*command, status=2)
+    assert main(["records", "show", "1", "--out", "out"]) == 0
+    assert "no pictures of the scan" in capsys.readouterr().err
+    assert read_result("out") == measured
 
 
 def test_what_cannot_be_reevaluated(measured, inspection, archive, tmp_path, run):

@@ -19,3 +19,16 @@ def make_result(symmetry_um=12.5, *, part_id="A-1", name="Pinion 27", upper=50.0
         "not_evaluated": {},
         "warnings": [],
     }
+
+
+def lengths_um(node, path=""):
+    """Every value in µm, by path; not the traces and orders, whose choice may hang on a tie."""
+    if isinstance(node, dict | list):
+        items = node.items() if isinstance(node, dict) else enumerate(node)
+        return {
+            found: value
+            for key, child in items
+            if key not in ("traces", "orders", "worst_tooth")
+            for found, value in lengths_um(child, f"{path}.{key}").items()
+        }
+    return {path: node} if "_um" in path and isinstance(node, float) else {}

@@ -6,11 +6,11 @@ import os
 import shutil
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hgear_inspect.cli.diagnosis.disk import days_left
 from hgear_inspect.cli.diagnosis.isolated_check import Finding, describe
 from hgear_inspect.errors import HgearError
 
@@ -75,7 +75,7 @@ def check_recipe(args: Namespace) -> Iterator[Finding]:
 
 def check_layout(args: Namespace) -> Iterator[Finding]:
     from hgear_inspect.cell.planning.collisions import collisions
-    from hgear_inspect.cell.planning.wiring import rate_problems, second_client
+    from hgear_inspect.cell.planning.wiring import rate_problems
     from hgear_inspect.gear import load_recipe
 
     if (config := _config(args)) is None:
@@ -98,9 +98,6 @@ def check_layout(args: Namespace) -> Iterator[Finding]:
         yield from (Finding("problem", f"{path}: {problem}", advice) for problem in problems)
         if not problems:
             yield Finding("ok", f"{path}: nothing lies inside the gear or runs into it")
-    with suppress(HgearError):  # `check_config` reports bad settings.
-        if caution := second_client(config):
-            yield Finding("warning", caution, "use another stage, or a server that takes two")
 
 
 def check_calibration(args: Namespace) -> Iterator[Finding]:
@@ -179,19 +176,22 @@ def check_archive(args: Namespace) -> Iterator[Finding]:
         yield _NO_CONFIG
         return
     path = Path(config.archive) if config and config.archive else default_archive_path()
-    problems = list(_space_findings(path.absolute().parent, "archive"))
+    problems, outlook, room_bytes = [], [], None
     text = f"{path} will be made with the first record"
     if os.path.exists(path) and (path.is_dir() or path.stat().st_size):
         try:
             with Archive(path, create=False) as archive:
-                newest = archive.records(last=1)
+                newest, room_bytes = archive.records(last=1), archive.room_bytes()
+                outlook = list(days_left(archive, config.bags if config else None))
             text = f"{path}: the newest record is {newest[0].id if newest else 'yet to come'}"
         except HgearError as error:
             advice = "keep this file, and name a new one under `archive` or restore a backup"
             problems.append(Finding("problem", describe(error), advice))
         if not os.access(path, os.W_OK):
             problems.append(Finding("problem", f"{path} is read-only", "let this user write it"))
+    problems += _space_findings(path.absolute().parent, "archive", room_bytes)
     yield from problems or [Finding("ok", text)]
+    yield from outlook
 
 
 def _config(args: Namespace) -> CellConfig | None:
@@ -249,12 +249,12 @@ def _usable_calibration(config: CellConfig) -> Calibration:
     return calibration
 
 
-def _space_findings(folder: Path, key: str) -> Iterator[Finding]:
+def _space_findings(folder: Path, key: str, room_bytes: int | None = None) -> Iterator[Finding]:
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not (os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)):
         advice = f"name another place under `{key}` in the config, or change the permissions"
         yield Finding("problem", f"{key}: {nearest} is no folder that this user can write", advice)
-    elif (free_bytes := shutil.disk_usage(nearest).free) < _LOW_SPACE_BYTES:
+    elif (free_bytes := room_bytes or shutil.disk_usage(nearest).free) < _LOW_SPACE_BYTES:
         yield Finding(
             "problem" if free_bytes < _NO_SPACE_BYTES else "warning",
             f"{key}: only {free_bytes >> 20} MiB are free in {nearest}",

@@ -1,4 +1,4 @@
-"""For commands that follow an inspection on a running cell: progress, Ctrl-C and the outcome."""
+"""Progress bars and Ctrl-C, and the outcome of an inspection on a running cell."""
 
 from __future__ import annotations
 
@@ -57,6 +57,25 @@ def progress_bar() -> Iterator[ShowStatus]:
 
     with bar:
         yield show
+
+
+@contextmanager
+def counting(activity: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Takes how many are done. A bar on stderr, if that is a terminal; no thread draws it."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    with Progress(
+        *(activity, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()),
+        console=Console(stderr=True),
+        transient=True,
+        auto_refresh=False,
+    ) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda done: bar.update(task, completed=done, refresh=True)
 
 
 def follow(inspection: RunningInspection, show: ShowStatus) -> Outcome:

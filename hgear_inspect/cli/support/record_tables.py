@@ -12,7 +12,7 @@ from hgear_inspect.inputs.text import printable
 from hgear_inspect.io.archive import Record
 from hgear_inspect.metrology.capability import FEWEST_PARTS
 
-__all__ = ["format_records", "format_trends"]
+__all__ = ["format_records", "format_table", "format_trends"]
 
 _NOTES = {"measured": "", "broken_off": "broke off", "replay": "replay"}
 _BARS = "▁▂▃▄▅▆▇█"
@@ -35,13 +35,13 @@ def format_records(records: Sequence[Record]) -> str:
         ]
         for record in records
     ]
-    return _table(["Record", "Time", "Part", "Recipe", "Verdict", ""], rows, "><<<<<")
+    return format_table(["Record", "Time", "Part", "Recipe", "Verdict", ""], rows, "><<<<<")
 
 
 def format_trends(trends: Sequence[dict[str, Any]]) -> str:
     heads = ["n", "Mean", "s", "Lower", "Upper", "", *_INDICES, "Newest", ""]
     blocks = [
-        _table([name, *heads], [_trend_row(trend) for trend in group], "<>>>>><>>>><<")
+        format_table([name, *heads], [_trend_row(trend) for trend in group], "<>>>>><>>>><<")
         for name, group in groupby(trends, key=lambda trend: trend["recipe"])
     ]
     fewest = min(len(trend["values"]) for trend in trends)
@@ -79,7 +79,8 @@ def _bars(values: Sequence[float]) -> str:
     return "".join(_BARS[round((value - low) * steps)] for value in values)
 
 
-def _table(heads: list[str], rows: list[list[str]], alignments: str) -> str:
+def format_table(heads: list[str], rows: list[list[str]], alignments: str) -> str:
+    """`alignments` has a < or a > for each column."""
     cells = [list(map(printable, row)) for row in [heads, *rows]]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(

@@ -1,0 +1,126 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hgear_inspect.cli.main import main
+from hgear_inspect.cli.support.batch.names import distinct_names
+from hgear_inspect.cli.support.batch.workers import run_jobs
+from hgear_inspect.io.archive import Archive
+from hgear_inspect.io.results import read_result
+from support.clouds import TrueGear, make_recipe
+from support.touches import symmetry_plan
+
+FLAGS = ["--recipe", "recipe.yaml", "--stylus-diameter-mm", "2"]
+APEX_UM = {"a/part.csv": 40, "b/part.csv": 5, "good.csv": 2, "edge.csv": 25}
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    """A symmetry of twice the apex error, against 50 µm."""
+    monkeypatch.chdir(tmp_path)
+    Path("recipe.yaml").write_text(make_recipe(tolerances={"symmetry_um": 50}).to_yaml())
+    Path("cut.csv").write_text("1,2,3\n4,5")
+    truth = TrueGear()
+    for name, apex_um in APEX_UM.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        np.savetxt(name, symmetry_plan(truth, truth.apex_deviation(apex_um)), delimiter=",")
+
+
+def test_each_file_is_judged_saved_and_written_apart(files, capsys):
+    names = ["a/part.csv", "cut.csv", "b/part.csv", "absent.csv"]
+    saving = ["--json", "--out", "out", "--archive", "a.db", "--jobs", "2"]
+    assert main(["evaluate", *names, *FLAGS, *saving]) == 2
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["counts"] == {"fail": 1, "error": 2, "pass": 1}
+    assert [part["file"] for part in printed["parts"]] == names
+    assert "absent.csv" in printed["parts"][3]["reason"]
+    with Archive("a.db") as archive:
+        for record_id, part in enumerate(printed["parts"][::2], 1):
+            result = part["result"]
+            assert result["symmetry"]["value_um"] == pytest.approx(2 * APEX_UM[part["file"]], abs=1)
+            assert read_result(part["out"]) == archive.result(record_id) == result
+            assert archive.newest(part["part_id"]).id == part["saved_as"] == record_id
+
+
+@pytest.mark.parametrize(
+    ("others", "status"),
+    [(["b/part.csv"], 0), (["edge.csv"], 4), (["edge.csv", "a/part.csv"], 3), (["cut.csv"], 2)],
+)
+def test_the_status_is_0_only_if_every_part_passes(files, capsys, others, status):
+    assert main(["evaluate", *others, "good.csv", *FLAGS]) == status
+    _, *rows, _, tally = capsys.readouterr().out.splitlines()
+    assert [row.split()[0] for row in rows] == [*others, "good.csv"]
+    assert rows[-1].split()[1:3] == ["good", "pass"]
+    assert tally.startswith(f"Of {len(rows)}: ")
+
+
+def test_must_pass_holds_for_many(files):
+    Path("recipe.yaml").write_text(make_recipe().to_yaml())
+    command = ["evaluate", "good.csv", "edge.csv", *FLAGS]
+    assert (main(command), main([*command, "--must-pass"])) == (0, 5)
+
+
+@pytest.mark.parametrize("flags", [[], ["--part-id", "P"], ["--jobs", "0"], ["--recipe", "none"]])
+def test_no_earlier_verdict_outlasts_a_run_that_gave_none(files, flags):
+    for folder in ("out", "out/cut", "out/absent"):
+        Path(folder).mkdir()
+        Path(folder, "result.json").write_text('{"verdict": "pass"}')
+    assert main(["evaluate", "cut.csv", "absent.csv", *FLAGS, "--out", "out", *flags]) == 2
+    assert not list(Path("out").rglob("result.json"))
+
+
+def test_a_terminal_shows_a_bar_and_json_stays_clean(files):
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-m", "hgear_inspect", "evaluate", "good.csv", "edge.csv", *FLAGS]
+    environment = os.environ | {"TERM": "xterm"}
+    done = subprocess.run(
+        [*command, "--json"], stdout=subprocess.PIPE, stderr=theirs, env=environment, check=False
+    )
+    os.set_blocking(ours, False)
+    shown = os.read(ours, 1 << 16)
+    for end in (ours, theirs):
+        os.close(end)
+    assert json.loads(done.stdout)["counts"] == {"pass": 1, "inconclusive": 1}
+    assert b"Evaluating" in shown
+    assert b"0/2" in shown
+
+
+def test_a_killed_process_or_a_bug_loses_one_job_and_turns_keep_their_order(files):
+    def job(number, turn):
+        if number == 1:
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(0.2 if number == 0 else 0)
+        with turn(), open("order", "a") as order:
+            order.write(str(number))
+        return 12 // (number - 3)
+
+    outcomes = run_jobs([partial(job, number) for number in range(6)], 3, lambda _: None)
+    assert [outcomes[index] for index in (0, 2, 4, 5)] == [-4, -12, 12, 6]
+    assert "Killed" in str(outcomes[1])
+    assert "ZeroDivisionError" in str(outcomes[3])
+    assert Path("order").read_text() == "02345"
+
+
+PIECES = st.sampled_from(
+    ["a", "A", "a-2", "a.csv", "a.ply", "a_a.csv", "..csv", "...csv", "é" * 120]
+)
+
+
+@given(st.lists(st.lists(PIECES, min_size=1, max_size=3).map("/x/".join), min_size=2, max_size=8))
+def test_names_are_distinct_and_each_is_one_folder(paths):
+    names = distinct_names([f"/nowhere/{path}" for path in paths])
+    assert len({name.casefold() for name in names}) == len(paths)
+    for name in names:
+        assert Path("/out", name).resolve().parent == Path("/out")
+        assert len(name.encode()) < 256
