@@ -2,6 +2,27 @@
 
 `standard_error_um` is a scan's statistical error along the line of action, taken from its own
 scatter. None means touches, whose repeatability and form error the recipe states.
+
+    Sensitivity of   position    calibration  centre plane  datum axis
+    f_P              c           1 / tan β    1             e
+    F_PS             c (*)       1 / tan β    1             0
+    F_P; f_Pu        √2 c        0            0             2e; 2e sin(π / teeth)
+    symmetry         √2 / tan β  2 / tan β    2             2e
+    F_p; f_p         √2          0            0             2 / cos α_t; that × sin(π / teeth)
+    F_α, f_Hα        √2          0            0             L / r_b
+    F_β, f_Hβ        √2          0            0             L |(tan β_b / r_b, 2 / (W cos² β_b))|
+    f_fα, f_fβ       √2          0            0             the total's × a quarter of the angle
+                                                            that the line of action turns
+    thickness, span  2 cos α_t   2 cos α_t    0             2 sin γ        (transverse)
+
+    c = √(z₁² + z₂²) / (√2 (z₂ − z₁) tan β)      e = 1 / (tan β cos α_t)
+    (*) Its random part over √teeth.
+
+The sections are at ±z₁ and ±z₂; if the helices' differ, c is the root mean square of both. It is
+2.56 on the 27-tooth pinion. L is the trace's length, W the gear's whole width, and γ half the angle
+between the two flanks' lines of action. A position includes `stage_ripple_um`, and `optics_um`,
+which cancels between teeth. `stage_um` counts 2 sin ψ between places ψ apart, and 0 for apex and
+symmetry, whose halves pass together.
 """
 
 from __future__ import annotations

@@ -214,6 +214,23 @@ class TestHandshake:
         assert "F_PS" in plc["Result.Message"]
         assert any(1 < percent <= 100 for percent in progress)
 
+    def test_corrections_follow_the_verdict_and_go_with_it(self, cell, truth, plc):
+        truth.load_part(cells.part(apex_um=60))
+        for part_id in ("C1", "C2"):  # The first may stand apart from those of other tests.
+            request = plc.inspect(part_id)
+            until(lambda request=request: plc["Correction.Request"] == request)
+        found = newest_result(cell, "C2")[1]["corrections"]["upper"]
+        shift, damped, uncertainty, parts = plc.read(
+            *("Correction.AxialShift", "Damped.AxialShift"),
+            *("Correction.AxialShiftUncertainty", "Damped.Parts"),
+        )
+        assert shift == pytest.approx([*(at["axial_shift_um"] for at in found.values()), 0, 0])
+        # The apex moves by half the shift of one helix.
+        assert [abs(shift[0]), abs(damped[0])] == pytest.approx([120, 120], abs=uncertainty[0])
+        assert parts >= 2
+        plc.call("Cancel", request)
+        assert plc.read("Correction.Request", "Damped.AxialShift") == [0, [0] * 4]
+
     def test_cancel_stops_the_cell(self, cell, truth, plc):
         held = cell.supervisor.processes["te"]
         held.send_signal(signal.SIGSTOP)
@@ -283,6 +300,13 @@ class TestHandshake:
                     offered.add((variable.nodeid.Identifier, kind))
         page = (DOCS / "plc.md").read_text()
         variables = re.findall(r"^\| `(\w+\.\w+)` \| (\w+) \|", page, re.MULTILINE)
+        settings = re.search(r"^The settings are (.+?)\.", page, re.MULTILINE | re.DOTALL)[1]
+        variables += [
+            (f"{group}.{setting}{ending}", "Float")
+            for group in ("Correction", "Damped")
+            for setting in re.findall(r"`(\w+)`", settings)
+            for ending in ("", "Uncertainty")
+        ]
         methods = re.findall(r"^\| `(\w+)\(", page, re.MULTILINE)
         assert offered == {*variables, *((name, "method") for name in methods)}
 

@@ -1,4 +1,7 @@
-"""The inspection report: one HTML file that needs no network, script or other file."""
+"""The inspection report: one HTML file that needs no network, script or other file.
+
+A section appears when the result holds its data, in the order of `render_report`.
+"""
 
 from __future__ import annotations
 

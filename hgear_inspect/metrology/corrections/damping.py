@@ -20,7 +20,7 @@ __all__ = ["DAMPED_SCHEMA", "MadePart", "damped_corrections"]
 
 DAMPED_SCHEMA = "hgear_inspect/corrections/1"
 
-_ACTION_SIGMAS = 3.0
+_ACTION_SIGMAS = 3.5
 _SIGMAS_IN_TOLERANCE = 4.0
 """Until the parts show their own scatter, the machine is taken to be capable: Cp = 1.33."""
 _HORIZON_PARTS = 20
