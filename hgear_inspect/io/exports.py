@@ -17,7 +17,7 @@ from hgear_inspect.results.characteristics import Characteristic
 if TYPE_CHECKING:
     from hgear_inspect.flanks import FlankData
 
-__all__ = ["render_csv", "render_ply"]
+__all__ = ["render_csv", "render_ply", "render_rows"]
 
 _CSV_COLUMNS = (
     *("record", "recorded_at", "part_id", "recipe", "part_verdict"),
@@ -45,6 +45,13 @@ property float deviation_um
 property ushort tooth
 end_header
 """
+
+
+def render_rows(heading: Iterable[str], rows: Iterable[Iterable[object]]) -> bytes:
+    """Any table as CSV, in which text stays text."""
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_inert, row) for row in (heading, *rows))
+    return text.getvalue().encode("utf-8-sig", errors="replace")
 
 
 def render_csv(records: Iterable[tuple[Record, list[Characteristic]]]) -> bytes:
