@@ -15,6 +15,7 @@ from hgear_inspect.devices import Laser, ProfileBatch, Scan, create_laser
 from hgear_inspect.instrument.messages.units import MM_PER_M, scan_of
 from hgear_inspect.nodes.loading.ordered_device import OrderedDevice
 from hgear_inspect.nodes.support.arrays import packed
+from hgear_inspect.nodes.support.batch_bytes import serialise_batch
 from hgear_inspect.nodes.support.flow_control import BatchSender
 from hgear_inspect.nodes.support.runtime import declare_parameters, run_node
 from hgear_inspect.nodes.support.worker import Run
@@ -44,6 +45,9 @@ class LaserNode(OrderedDevice[Laser]):
             return PointCloudLaser(settings, namespace=self.get_namespace())
         return create_laser(backend, settings)
 
+    def warm_up(self) -> None:
+        serialise_batch(msg.ProfileBatch(), [], [])
+
     def device_step(self, run: Run) -> None:
         if run.job.step == msg.Job.ARM:
             self._sender.begin(run, self._sensor)
@@ -71,11 +75,11 @@ class LaserNode(OrderedDevice[Laser]):
             message = msg.ProfileBatch(**self.labels(run), sensor=self._sensor)
             message.profiles_before = sent
             if profiles is not None and len(profiles):
-                _fill(message, profiles)
+                _describe(message, profiles)
                 sent, quiet_s = sent + len(profiles), 0.0
                 most = max(1, BATCH_POINTS // max(message.points_per_profile, 1))
                 message.last = sent >= scan.profile_count
-                self._sender.send(run, message)
+                self._sender.send(run, message, _with_points(message, profiles))
                 run.progress = sent / scan.profile_count
                 continue
             quiet_s += min(time.monotonic() - began_s, 2 * _BATCH_S)
@@ -86,15 +90,18 @@ class LaserNode(OrderedDevice[Laser]):
                 return
 
 
-def _fill(message: msg.ProfileBatch, profiles: ProfileBatch) -> None:
-    x_mm, metres = profiles.x_mm, np.float32(MM_PER_M)
-    if np.array_equal(x_mm[0], x_mm[-1]) and (x_mm == x_mm[0]).all():
-        x_mm = x_mm[:1]
+def _describe(message: msg.ProfileBatch, profiles: ProfileBatch) -> None:
     message.sequence = packed("I", profiles.sequence)
     message.encoder_counts = packed("I", profiles.encoder_counts)
     message.angle = packed("d", np.radians(profiles.angle_deg))
     message.points_per_profile = profiles.z_mm.shape[1]
-    message.x, message.z = packed("f", x_mm / metres), packed("f", profiles.z_mm / metres)
+
+
+def _with_points(message: msg.ProfileBatch, profiles: ProfileBatch) -> bytes:
+    x_mm, metres = profiles.x_mm, np.float32(MM_PER_M)
+    if np.array_equal(x_mm[0], x_mm[-1]) and (x_mm == x_mm[0]).all():
+        x_mm = x_mm[:1]
+    return serialise_batch(message, x_mm / metres, profiles.z_mm / metres)
 
 
 def main() -> int:

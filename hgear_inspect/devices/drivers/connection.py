@@ -5,13 +5,16 @@ import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import Field
 
 from hgear_inspect.devices.errors import ConnectionLostError, DeviceTimeoutError, ProtocolError
 from hgear_inspect.inputs.settings import Settings
 
+_MOST_LATE_READS = 64
+
+T = TypeVar("T")
 Port = Annotated[int, Field(ge=1, le=65535)]
 Splitter = Callable[[bytearray], bytes | None]
 """Removes the first whole message from a buffer and returns it; None while there is none."""
@@ -74,13 +77,21 @@ class Connection:
 
     def poll(self, timeout_s: float) -> bytes | None:
         """The next message, or None if it is not whole in time."""
+        return self.feed(self._split, timeout_s)
+
+    def feed(self, take: Callable[[bytearray], T | None], timeout_s: float) -> T | None:
+        """Offer the unread bytes to `take` until it gives something, or the time is up."""
         source, buffer = self._open_socket(), self._buffer
         deadline_s = time.monotonic() + timeout_s
+        late_reads = 0
         while True:
             try:
-                message = self._split(buffer)
-                if message is not None:
-                    return message
+                if (taken := take(buffer)) is not None:
+                    return taken
+                # What has arrived is read after the deadline too, but a flood must not hold us.
+                late_reads += time.monotonic() > deadline_s
+                if late_reads > _MOST_LATE_READS:
+                    return None
                 # poll(), unlike select(), takes descriptors of any number.
                 waiting = select.poll()
                 waiting.register(source, select.POLLIN)

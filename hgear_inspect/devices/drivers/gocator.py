@@ -13,6 +13,7 @@ from pydantic import Field
 
 from hgear_inspect.devices.drivers import gocator_protocol as protocol
 from hgear_inspect.devices.drivers.connection import Connection, NetworkSettings, Port
+from hgear_inspect.devices.drivers.gocator_frames import FrameCollector, Frames, compile_collector
 from hgear_inspect.devices.errors import ConnectionLostError, DeviceError, ProtocolError
 from hgear_inspect.devices.interfaces import COUNTER_MODULUS, Laser, ProfileBatch, Scan
 from hgear_inspect.devices.scan_check import counter_difference
@@ -51,7 +52,7 @@ class _Run:
     last_count: int
     counts_since_start: int = 0
     profiles: int = 0
-    assembler: protocol.FrameAssembler = field(default_factory=protocol.FrameAssembler)
+    collector: FrameCollector = field(default_factory=FrameCollector)
 
 
 class GocatorLaser(Laser):
@@ -69,6 +70,7 @@ class GocatorLaser(Laser):
             self._data.close()
             self._control.open()
             self._switch_off()
+        compile_collector()
 
     def close(self) -> None:
         with self._lock:
@@ -105,38 +107,26 @@ class GocatorLaser(Laser):
 
     def read(self, max_profiles: int, timeout_s: float) -> ProfileBatch | None:
         deadline_s = time.monotonic() + timeout_s
-        run, frames = self._run, list[protocol.Frame]()
-        while run is not None and len(frames) < max_profiles:
-            message = self._data.poll(deadline_s - time.monotonic())
-            if message is None:
-                break
-            try:
-                frame = run.assembler.add(message)
-            except ProtocolError as error:
-                raise self._data.broken(error) from error
-            if frame is not None:
-                frames.append(frame)
-                if run.profiles + len(frames) == run.scan.profile_count:
-                    break
-        if run is not None and frames:
-            return self._batch(run, frames)
+        if (run := self._run) is not None:
+            left = run.scan.profile_count - run.profiles
+            most = min(max_profiles, left) if left > 0 else max_profiles
+            self._data.feed(lambda buffer: run.collector.take(buffer, most) or None, timeout_s)
+            if (frames := run.collector.hand_over()) is not None:
+                return self._batch(run, frames)
         self.check()  # tells a silent sensor from a stage that stands still
         time.sleep(max(deadline_s - time.monotonic(), 0.0))
         return None
 
-    def _batch(self, run: _Run, frames: list[protocol.Frame]) -> ProfileBatch:
-        x_mm, z_mm = np.full((2, len(frames), max(len(f.x_mm) for f in frames)), np.nan, np.float32)
-        for row, frame in enumerate(frames):
-            x_mm[row, : len(frame.x_mm)], z_mm[row, : len(frame.z_mm)] = frame.x_mm, frame.z_mm
-        counts = np.array([frame.encoder % COUNTER_MODULUS for frame in frames], dtype=np.uint32)
-        steps = counter_difference(counts, np.array([run.last_count, *counts[:-1]]))
+    def _batch(self, run: _Run, frames: Frames) -> ProfileBatch:
+        sequence, counts = frames.counters.T.copy()
+        steps = counter_difference(counts, np.append(run.last_count, counts[:-1]))
         since_start = run.counts_since_start + np.cumsum(steps)
         run.last_count, run.counts_since_start = int(counts[-1]), int(since_start[-1])
-        run.profiles += len(frames)
+        run.profiles += len(counts)
         turn_deg = -360.0 if self._settings.encoder_reversed else 360.0
         turned_deg = since_start * turn_deg / self._settings.encoder_counts_per_turn
-        sequence = np.array([frame.index % COUNTER_MODULUS for frame in frames], dtype=np.uint32)
-        return ProfileBatch(x_mm, z_mm, sequence, counts, run.scan.start_deg + turned_deg)
+        angle_deg = run.scan.start_deg + turned_deg
+        return ProfileBatch(frames.x_mm, frames.z_mm, sequence, counts, angle_deg)
 
     def _switch_off(self) -> None:
         status, _ = self._exchange(protocol.STOP)

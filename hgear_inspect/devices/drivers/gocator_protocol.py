@@ -27,7 +27,7 @@ STAMP_BODY = struct.Struct("<QQq32x")  # frame index, time, encoder
 # ... size of the attributes, arrays, points in each, x and z scale (nm), x and z offset (µm)
 PROFILE_HEADER = struct.Struct("<IHHIIIIii8x")
 
-_LONGEST_MESSAGE = 1 << 22
+LONGEST_MESSAGE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def split_message(buffer: bytearray) -> bytes | None:
     if len(buffer) < HEADER.size:
         return None
     length, _ = HEADER.unpack_from(buffer)
-    if not HEADER.size <= length <= _LONGEST_MESSAGE:
+    if not HEADER.size <= length <= LONGEST_MESSAGE:
         raise ProtocolError(f"a length of {length} bytes")
     if len(buffer) < length:
         return None

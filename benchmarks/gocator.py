@@ -1,0 +1,201 @@
+"""The reference scan of live.py in a Gocator's bytes: the parser alone, and through a whole cell.
+
+The cell runs the real driver over loopback sockets. The two senders hand ready-made bytes to the
+kernel as fast as they are taken, from the moment the simulated stage starts to turn.
+"""
+
+import math
+import os
+import socket
+import statistics
+import struct
+import sys
+import tempfile
+import threading
+import time
+from contextlib import ExitStack, suppress
+
+import numpy as np
+from live import APEX_UM, PROFILES, Receipts, cpu_s
+
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.simulated_cell import scratch_directory
+from hgear_inspect.devices import Scan
+from hgear_inspect.devices.drivers import gocator_protocol as protocol
+from hgear_inspect.devices.drivers.gocator_frames import FrameCollector, compile_collector
+from hgear_inspect.devices.simulation import (
+    GearFaults,
+    Part,
+    SimulatedCell,
+    default_lasers,
+    scan_part,
+)
+from hgear_inspect.gear import load_recipe
+from hgear_inspect.nodes.private_cell import private_cell
+
+WIDTH, COUNTS_A_PROFILE, PARTS = 800, 10, 7
+STEP_DEG = 360 / PROFILES
+
+
+def data_channel(gear, laser):
+    """What the sensor sends in one turn, and how many of its points are valid."""
+    period = PROFILES // math.gcd(PROFILES, gear.teeth)
+    part = Part(gear=gear, faults=GearFaults(apex_um=APEX_UM))
+    cast = scan_part(part, laser, Scan(0, STEP_DEG, 1, period * STEP_DEG))
+    points_mm = np.stack([cast.x_mm, cast.z_mm], axis=-1).astype(float)
+    scale_nm = np.ceil(np.nanmax(np.abs(points_mm), axis=(0, 1)) * 1e6 / 32767).astype(int)
+    steps = np.nan_to_num(np.rint(points_mm * 1e6 / scale_nm), nan=protocol.INVALID_RANGE)
+    ranges = [row.tobytes() for row in steps.astype("<i2")]
+    stamp = protocol.STAMP_HEADER.pack(70, protocol.STAMP, 1, 56, 0)
+    last = protocol.PROFILE | protocol.LAST_IN_GROUP
+    head = protocol.PROFILE_HEADER.pack(40 + 4 * WIDTH, last, 32, 1, WIDTH, *scale_nm, 0, 0)
+    stream = b"".join(
+        stamp
+        + protocol.STAMP_BODY.pack(n, 0, (n + 1) * COUNTS_A_PROFILE)
+        + head
+        + ranges[n % period]
+        for n in range(PROFILES)
+    )
+    return stream, int(np.isfinite(cast.z_mm).sum()) * PROFILES // period
+
+
+def least_cpu_s(work, repeats):
+    taken_s = []
+    for _ in range(repeats):
+        started_s = time.thread_time()
+        work()
+        taken_s.append(time.thread_time() - started_s)
+    return min(taken_s)
+
+
+def parse(stream):
+    """In the pieces that a socket gives, into batches as the laser node asks for them."""
+    collector, buffer, profiles = FrameCollector(), bytearray(), 0
+    for start in range(0, len(stream), 1 << 18):
+        buffer += memoryview(stream)[start : start + (1 << 18)]
+        while collector.take(buffer, 1000):
+            profiles += len(collector.hand_over().counters)
+    assert profiles == PROFILES
+
+
+class Sender:
+    """A Gocator that obeys the driver's four commands, and sends a file when told to."""
+
+    def __init__(self, file):
+        self._file, self._state = file, protocol.READY
+        self._control, self._data = (socket.create_server(("127.0.0.1", 0)) for _ in range(2))
+        self.settings = {
+            "control_port": self._control.getsockname()[1],
+            "data_port": self._data.getsockname()[1],
+            "encoder_counts_per_turn": PROFILES * COUNTS_A_PROFILE,
+            "timeout_s": 30,
+        }
+        self.armed = threading.Semaphore(0)
+        self._channel = None
+        threading.Thread(target=self._obey, daemon=True).start()
+
+    def _obey(self):
+        link, _ = self._control.accept()
+        with link, suppress(OSError):
+            while request := link.recv(protocol.HEADER.size, socket.MSG_WAITALL):
+                command, body = protocol.HEADER.unpack(request)[1], b""
+                if command == protocol.GET_STATES:
+                    body = struct.pack("<Ii16xi", 6, self._state, protocol.LIVE)
+                elif command == protocol.GET_ENCODER:
+                    body = bytes(8)
+                elif command == protocol.START:
+                    self._state, self._channel = protocol.RUNNING, self._data.accept()[0]
+                    self.armed.release()
+                else:
+                    self._state = protocol.READY
+                size = protocol.REPLY.size + len(body)
+                link.sendall(protocol.REPLY.pack(size, command, protocol.STATUS_OK) + body)
+
+    def send(self):
+        self._channel.sendfile(self._file, 0)
+
+
+def send_when_the_stage_turns(senders, stage, began_s):
+    for sender in senders:
+        sender.armed.acquire()
+    at_rest_deg = stage().travel_deg
+    while stage().travel_deg == at_rest_deg:
+        time.sleep(0.002)
+    began_s.append(time.time())
+    for sender in senders:
+        threading.Thread(target=sender.send, daemon=True).start()
+
+
+def inspect_parts(lasers, streams, valid, parts):
+    """For each part: seconds from the first byte to the last fold, and CPU seconds by node."""
+    with ExitStack() as stack:
+        senders = {}
+        for name, stream in streams.items():
+            file = stack.enter_context(tempfile.TemporaryFile(dir=scratch_directory()))
+            file.write(stream)
+            file.flush()
+            senders[name] = Sender(file)
+        config = load_config().changed(
+            stage={"backend": "simulated", "endless": True, "speed_deg_s": 3600},
+            lasers={
+                name: {"backend": "gocator", "settings": sender.settings, "pose": lasers[name].pose}
+                for name, sender in senders.items()
+            },
+            probe=None,
+            scan={"step_deg": STEP_DEG, "speed_deg_s": 720},
+            simulation={},
+            mesh=False,
+            timeout_s=30,
+        )
+        cell = stack.enter_context(private_cell(config))
+        receipts = Receipts(cell.client.node.context)
+        cell.wait_until_ready()
+        receipts.wait_for_the_cloud_node()
+        stage = SimulatedCell(cell.config.simulation.directory).stage
+        nodes = {name: process.pid for name, process in cell.supervisor.processes.items()}
+        nodes["senders and client"] = os.getpid()
+        for number in range(parts):
+            began_s, before_s = [], {name: cpu_s(pid) for name, pid in nodes.items()}
+            arguments = senders.values(), stage, began_s
+            threading.Thread(target=send_when_the_stage_turns, args=arguments, daemon=True).start()
+            outcome = cell.client.start(f"part {number}").wait()
+            work_s = {name: cpu_s(pid) - before_s[name] for name, pid in nodes.items()}
+            assert outcome.verdict == "pass", outcome.error or outcome.verdict
+            assert outcome.result["scan"]["points_read"] == valid, "points were lost"
+            assert abs(outcome.result["apex"]["left"]["full_helix"]["F_PS_um"] - APEX_UM) < 0.5
+            yield receipts.times_s()[-1] - began_s[0], work_s
+
+
+def main():
+    gear = load_recipe(load_config().recipe).gear
+    lasers = default_lasers(gear)
+    made = {name: data_channel(gear, laser) for name, laser in lasers.items()}
+    streams = {name: stream for name, (stream, _) in made.items()}
+
+    compile_collector()
+    source, target = np.ones((2, PROFILES * WIDTH, 2), np.float32)
+    copy_s = least_cpu_s(lambda: np.copyto(target, source), 5)
+    parse_s = least_cpu_s(lambda: parse(streams["left"]), 5)
+    print(f"A plain copy of x and z: {len(source) / copy_s / 1e6:.0f} M points/s")
+    print(
+        f"Parser alone: {len(source) / parse_s / 1e6:.0f} M points/s, {copy_s / parse_s:.2f} of a "
+        "copy; target 100 M points/s",
+        flush=True,
+    )
+
+    points, valid = len(lasers) * PROFILES * WIDTH, sum(count for _, count in made.values())
+    parts = int(sys.argv[1]) if len(sys.argv) > 1 else PARTS
+    taken_s, work_s = zip(*inspect_parts(lasers, streams, valid, parts), strict=True)
+    rates = [points / one_s / 1e6 for one_s in taken_s]
+    rate = statistics.median(rates)
+    print(f"Whole cell: {points / 1e6:.1f} M points, {parts} parts, none lost, all passed")
+    print(
+        f"  first byte to last fold  {rate:.1f} M points/s ({min(rates):.1f} to {max(rates):.1f}), "
+        f"{1e6 * rate * copy_s / len(source):.3f} of a copy; target 40"
+    )
+    usual_s = {name: statistics.median(part[name] for part in work_s) for name in work_s[0]}
+    print("  CPU s a part            ", ", ".join(f"{name} {s:.2f}" for name, s in usual_s.items()))
+
+
+if __name__ == "__main__":
+    main()
