@@ -71,7 +71,7 @@ class ProbeConfig(DeviceConfig):
     every_nth_part: int = Field(default=1, ge=1, le=10_000)
     """The flanks of the parts between are only scanned."""
     teeth: int | None = Field(default=None, ge=4)
-    """So many of a herringbone gear are touched. By default, and after any doubt, all are."""
+    """So many are touched, if that is under half. By default, and after any doubt, all are."""
 
 
 class LoadingConfig(Settings):
@@ -157,11 +157,6 @@ class CellConfig(VersionedSettings):
             raise ValueError("stage is required, unless the cell replays a bag")
         if not self.lasers and self.probe is None:
             raise ValueError("a cell needs lasers, a probe or both")
-        if self.loading is not None and self.stage.settings.get("home"):
-            raise ValueError(
-                "stage.settings.home turns the stage whatever the loader says; "
-                "in a cell with a loading block, home it from its controller"
-            )
         if (probe := self.probe) is not None:
             if not self.lasers and (probe.every_nth_part > 1 or probe.teeth is not None):
                 raise ValueError("a cell without lasers must probe every tooth of every part")

@@ -9,6 +9,7 @@ from typing import Any
 
 from hgear_inspect.cell.config import EVALUATORS, SIMULATED, CellConfig, DeviceConfig
 from hgear_inspect.cell.simulated_cell import create_simulation, laser_poses, simulation_directory
+from hgear_inspect.devices.drivers.ipp_session import IppSettings
 from hgear_inspect.errors import InputError
 
 __all__ = ["GROUPS", "NodeSpec", "describe_cell", "prepare_cell"]
@@ -90,7 +91,17 @@ def _devices(config: CellConfig, namespace: str) -> list[NodeSpec]:
         nodes.append(node(laser_node(sensor), "laser", laser, sensor=sensor))
     if config.probe is not None:
         nodes.append(node("probe", "probe", config.probe))
+        if (machine := _ipp_address(stage)) and machine == _ipp_address(config.probe):
+            hosted = {one.name: json.dumps(one.parameters) for one in (nodes[0], nodes[-1])}
+            return [NodeSpec("ipp_machine", "ipp_machine", "devices", hosted), *nodes[1:-1]]
     return nodes
+
+
+def _ipp_address(device: DeviceConfig) -> list[Any]:
+    if device.backend != "ipp":
+        return []
+    stated = dict(IppSettings()) | device.settings
+    return [stated["host"], stated["port"]]
 
 
 def _evaluators(config: CellConfig) -> list[NodeSpec]:

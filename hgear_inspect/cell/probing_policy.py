@@ -33,11 +33,7 @@ class ProbingPolicy:
         elif self.unprobed_parts + 1 < probe.every_nth_part:
             touched, reason = 0, f"one part in {probe.every_nth_part} is probed"
         else:
-            # A run counts as incomplete if it gives neither pitch nor symmetry, or if it has most
-            # teeth but not all.
-            few = probe.teeth or teeth
-            enough = gear.kind == "herringbone" and 2 * few < teeth
-            touched, reason = few if enough else teeth, "it was due"
+            touched, reason = teeth_when_due(probe, gear), "it was due"
         return {
             "extent": {0: "none", teeth: "all_teeth"}.get(touched, "some_teeth"),
             "teeth": touched,
@@ -57,6 +53,11 @@ class ProbingPolicy:
             self._doubt = ""
         if result.error is None:
             self.unprobed_parts = self.unprobed_parts + 1 if extent == "none" else 0
+
+
+def teeth_when_due(probe: ProbeConfig, gear: Gear) -> int:
+    """A run over most teeth but not all would count as one that has lost touches."""
+    return probe.teeth if probe.teeth and 2 * probe.teeth < gear.teeth else gear.teeth
 
 
 def disagrees(result: Mapping[str, Any]) -> bool:

@@ -63,12 +63,11 @@ def run(args: argparse.Namespace) -> int:
 
 def _write_config(path: Path, config: CellConfig, emulators: Emulators) -> None:
     stated = config.model_dump(mode="json", exclude_none=True)
-    for device, backend, settings in (
-        ("stage", "xps", emulators.xps | {"home": True}),
-        ("probe", "ipp", emulators.ipp),
-    ):
+    drivers = {"xps": emulators.xps | {"home": True}, "ipp": emulators.ipp}
+    for device, usual in (("stage", "xps"), ("probe", "ipp")):
         if device in stated:
-            stated[device] |= {"backend": backend, "settings": settings}
+            backend = "ipp" if stated[device]["backend"] == "ipp" else usual
+            stated[device] |= {"backend": backend, "settings": dict(drivers[backend])}
     for name, pose in laser_poses(config).items():
         stated["lasers"][name] |= {
             "backend": "gocator",

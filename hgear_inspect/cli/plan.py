@@ -71,7 +71,13 @@ def _lines(figures: dict[str, Any]) -> Iterator[str]:
     if probe := figures["probe"]:
         yield "Stylus         {stylus_diameter_mm:g} mm, {touches} touches".format(**probe)
     parts = (f"{key.replace('_', ' ')} {s:.1f} s" for key, s in figures["times_s"].items() if s)
-    yield f"Cycle time     {figures['cycle_time_s']:.1f} s: {', '.join(parts)}\n"
+    yield f"Cycle time     {figures['cycle_time_s']:.1f} s: {', '.join(parts)}"
+    if figures["longest_cycle_time_s"] != figures["cycle_time_s"]:
+        yield (
+            "               the mean, with {usual_teeth} teeth of one part in {every_nth_part} "
+            "probed; {0:.1f} s after a doubt"
+        ).format(figures["longest_cycle_time_s"], **probe)
+    yield ""
     yield from (f"Note: {remark}" for remark in figures["remarks"])
     yield from (f"PROBLEM: {problem}" for problem in figures["problems"])
     can = "cannot" if figures["problems"] else "can"

@@ -7,6 +7,7 @@ import numpy as np
 
 from hgear_inspect.devices.errors import InterruptedMotionError, ProbeMissError, UnsafePathError
 from hgear_inspect.devices.interfaces import Probe, Touch
+from hgear_inspect.devices.wrapped_probe import WrappedProbe
 from hgear_inspect.frames import Floats, Vector, as_vector, cell_to_table, turn_about_z
 from hgear_inspect.gear import Recipe
 
@@ -113,20 +114,11 @@ def follow_datum(
     return follower, turn_and_follow
 
 
-class _FollowingProbe(Probe):
+class _FollowingProbe(WrappedProbe):
     def __init__(self, probe: Probe, table_to_gear: Floats, angle_deg: float) -> None:
-        self._probe = probe
+        super().__init__(probe)
         self._to_ideal, self._to_real = table_to_gear, np.linalg.inv(table_to_gear).astype(float)
         self.angle_deg = angle_deg
-
-    def connect(self) -> None:
-        self._probe.connect()
-
-    def close(self) -> None:
-        self._probe.close()
-
-    def stop(self) -> None:
-        self._probe.stop()
 
     def position_mm(self) -> Vector:
         return self._carry(self._to_ideal, self._probe.position_mm())

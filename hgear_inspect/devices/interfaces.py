@@ -118,7 +118,7 @@ class Device(ABC):
         return ""
 
     def acknowledge(self) -> None:  # noqa: B027 - a device that cannot latch needs none
-        """Clear the latch, on a person's word. Raises `LatchedError` if the cause remains."""
+        """Clear the latch on a person's word, moving nothing. `LatchedError` if the cause stays."""
 
     def __enter__(self) -> Self:
         self.connect()
@@ -144,6 +144,13 @@ class Stage(Device):
     def start_scan(self, scan: Scan) -> None:
         """Start a sweep. A stage with a trigger output arms it first."""
         self.start_move(scan.end_deg, scan.speed_deg_s)
+
+    def needs_homing(self) -> bool:
+        """Its angle means nothing until `home()` has turned it."""
+        return False
+
+    def home(self, cancelled: Callable[[], bool] = lambda: False) -> None:
+        """Find the zero, if that is needed. It turns and blocks: the probe must be clear."""
 
     def check(self) -> None:
         self.state()

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+import atexit
 import os
+import shutil
+import signal
+import tempfile
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.event_handlers import OnProcessExit, OnProcessStart
 from launch.launch_description import LaunchDescription
 from launch.logging import get_logger
 from launch_ros.actions import Node
@@ -16,7 +24,8 @@ from launch_ros.utilities import prefix_namespace
 from hgear_inspect.cell.config import CellConfig, DeviceConfig, load_config
 from hgear_inspect.cell.description import NodeSpec, describe_cell, prepare_cell
 from hgear_inspect.cell.discovery import beyond_loopback, discovery_range
-from hgear_inspect.cell.environment import DISCOVERY_RANGE, absolute_namespace
+from hgear_inspect.cell.environment import DISCOVERY_RANGE, PULSE_VARIABLE, absolute_namespace
+from hgear_inspect.cell.pulse import reset_pulse, wait_for_hang
 from hgear_inspect.cell.robot_model import robot_description
 from hgear_inspect.errors import InputError
 from hgear_inspect.nodes.support.packages import require_package
@@ -27,6 +36,37 @@ __all__ = ["launch_description"]
 _FLAG = ["true", "false"]
 # Each cell has a transform tree of its own, as its frames have the same names in all.
 _OWN_TRANSFORMS = [("/tf", "tf"), ("/tf_static", "tf_static")]
+
+
+class _WatchedNode(Node):
+    """Killed if it hangs, so that `respawn` starts it again."""
+
+    def __init__(
+        self, pulse: Path, timeout_s: float, environment: dict[str, str], **options: Any
+    ) -> None:
+        super().__init__(additional_env=environment | {PULSE_VARIABLE: str(pulse)}, **options)
+        self._pulse, self._timeout_s, self._exited = pulse, timeout_s, threading.Event()
+
+    def execute(self, context: Any) -> Any:
+        for handler in (
+            OnProcessStart(target_action=self, on_start=self._begin_watch),
+            OnProcessExit(target_action=self, on_exit=lambda *_: self._exited.set()),
+        ):
+            context.register_event_handler(handler)
+        return super().execute(context)
+
+    def _begin_watch(self, started: Any, _context: Any) -> None:
+        exited = self._exited = threading.Event()
+        with suppress(OSError):  # A node without its pulse file runs unwatched.
+            reset_pulse(self._pulse)
+
+        def watch() -> None:
+            if wait_for_hang(self._pulse, self._timeout_s, exited):
+                get_logger("hgear_inspect").error(f"the node {self._pulse.name} hangs: killing it")
+                with suppress(ProcessLookupError):
+                    os.kill(started.pid, signal.SIGKILL)
+
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def launch_description(groups: Sequence[str], *, rviz: bool = False) -> Any:
@@ -76,15 +116,19 @@ def _nodes(context: Any, groups: Sequence[str]) -> list[Any]:
     )
     environment = _environment(given)
     prepare_cell(config, groups=groups, namespace=namespace)
+    pulses = tempfile.mkdtemp(prefix="hgear_inspect-")
+    atexit.register(shutil.rmtree, pulses, ignore_errors=True)
     nodes = [
-        Node(
+        _WatchedNode(
+            Path(pulses, spec.name),
+            config.timeout_s,
+            environment,
             package="hgear_inspect",
             executable=spec.executable,
             name=spec.name,
             exec_name=spec.name,
             namespace=namespace,
             parameters=[_literal(spec.parameters | _display_parameters(spec, given))],
-            additional_env=environment,
             respawn=True,
             respawn_delay=1.0,
             # A device node may need its whole timeout to bring its device to rest.

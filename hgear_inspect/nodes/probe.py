@@ -38,8 +38,8 @@ _PARKED_MM = 0.1
 class ProbeNode(OrderedDevice[Probe]):
     kind = "probe"
 
-    def __init__(self) -> None:
-        super().__init__("probe")
+    def __init__(self, **options: Any) -> None:
+        super().__init__("probe", **options)
         given = declare_parameters(self, DeviceParameters)
         self._touches = topics.TOUCHES.publisher(self)
         self._stage = self.create_client(TurnStage, topics.TURN_SERVICE)
@@ -105,17 +105,15 @@ class ProbeNode(OrderedDevice[Probe]):
         plan = _plan(recipe, math.degrees(run.job.tooth_angle), stylus_mm)
         probing = traceability_of(run.job).values.get("probing", {})
         if probing.get("extent") == "some_teeth":
-            _reduce(plan, probing["teeth"])
+            plan.reduce_to(probing["teeth"])
         probe, turn_to = follow_datum(self.device, self._turn_for(run), table_to_gear, 0.0)
-        a_tooth = 2 * len(plan.symmetry) + len(plan.spots)
-        touch_count = len(plan.pitch) * recipe.gear.teeth + a_tooth * len(plan.symmetry_teeth)
         so_far: list[ArrayLike] = []
         shown_s = time.monotonic()
 
         def show(centre_mm: ArrayLike) -> None:
             nonlocal shown_s
             so_far.append(centre_mm)
-            run.progress = len(so_far) / touch_count
+            run.progress = len(so_far) / plan.point_count
             if time.monotonic() - shown_s > _DISPLAY_S:
                 self._publish(run, Touches.FLANKS, stylus_mm, so_far)
                 shown_s = time.monotonic()
@@ -194,12 +192,6 @@ def _plan(recipe: Recipe, rotation_deg: float, stylus_mm: float) -> ProbePlan:
     return ProbePlan(
         recipe.gear, rotation_deg, stylus_mm, section_spacing_fraction=spacing, profile=True
     )
-
-
-def _reduce(plan: ProbePlan, teeth: int) -> None:
-    """Every kind of touch, but only on so many teeth, evenly spread."""
-    plan.spots, plan.pitch = plan.spots + plan.pitch, []
-    plan.symmetry_teeth = [k * plan.gear.teeth // teeth for k in range(teeth)]
 
 
 def main() -> int:

@@ -14,7 +14,8 @@ from sensor_msgs.msg import JointState
 from hgear_inspect.cell.config import ROS2_CONTROL
 from hgear_inspect.cell.parameters import StageParameters
 from hgear_inspect.devices import Stage, StageState, create_stage
-from hgear_inspect.devices.errors import InterruptedMotionError
+from hgear_inspect.devices.errors import DeviceError, InterruptedMotionError
+from hgear_inspect.devices.interfaces import require_unlatched
 from hgear_inspect.instrument.messages.units import scan_of
 from hgear_inspect.msg import Job, Orders
 from hgear_inspect.nodes import topics
@@ -29,12 +30,13 @@ _JOINT_STATE_S = 0.01
 class StageNode(OrderedDevice[Stage]):
     kind = "stage"
 
-    def __init__(self) -> None:
-        super().__init__("stage")
+    def __init__(self, **options: Any) -> None:
+        super().__init__("stage", **options)
         self._given = declare_parameters(self, StageParameters)
         self._zero_deg = 0.0  # The whole turns that an endless stage has made
         self._published_s = 0.0
         self._echoes = False
+        self._has_turned_in: Run | None = None
         self._joint_states = topics.JOINT_STATES.publisher(self)
         self.create_service(
             TurnStage, topics.TURN_SERVICE, self._on_turn, callback_group=ReentrantCallbackGroup()
@@ -74,6 +76,7 @@ class StageNode(OrderedDevice[Stage]):
             self._count_turns()
 
     def park(self, orders: Orders, cancelled: Callable[[], bool]) -> None:
+        self._home(cancelled)  # The order comes only when the probe is parked.
         load_deg = math.degrees(orders.load_angle[0])
         if self._given.endless:  # the shortest way
             self._zero_deg = 360.0 * round((self.device.state().angle_deg - load_deg) / 360)
@@ -82,13 +85,29 @@ class StageNode(OrderedDevice[Stage]):
     def is_parked(self) -> bool:
         state = self.device.state()
         off_deg = math.remainder(state.angle_deg - math.degrees(self.orders.load_angle[0]), 360)
-        return not state.moving and abs(off_deg) <= 2 * self.device.position_tolerance_deg
+        is_there = not state.moving and abs(off_deg) <= 2 * self.device.position_tolerance_deg
+        return is_there and not self.device.needs_homing()
+
+    def _home(self, cancelled: Callable[[], bool]) -> None:
+        if self.device.needs_homing():
+            self.device.home(lambda: cancelled() or bool(self.barred))
+            self._count_turns()
 
     def _count_turns(self) -> None:
         if self._given.endless:
             self._zero_deg = 360.0 * round(self.device.state().angle_deg / 360)
 
     def _turn(self, angle_deg: float, cancelled: Callable[[], bool], run: Run | None) -> float:
+        # A run draws the probe back before its first turn. Later, a new zero would spoil it.
+        if run is not None and run is not self._has_turned_in:
+            self._has_turned_in = run
+            self._home(cancelled)
+        elif self.device.needs_homing():
+            require_unlatched(self.latched)
+            raise DeviceError(
+                "it is not homed; it homes with the probe clear, when an inspection begins or the "
+                "cell goes to its load position"
+            )
         self.device.start_move(angle_deg + self._zero_deg, self._given.speed_deg_s)
         return self._wait(angle_deg + self._zero_deg, cancelled, run) - self._zero_deg
 

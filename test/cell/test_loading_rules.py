@@ -102,8 +102,8 @@ def test_a_probe_is_not_parked_within_the_gear():
 def test_probing_thins_out_only_while_there_is_no_doubt():
     policy = ProbingPolicy(ProbeConfig(backend="simulated", every_nth_part=3, teeth=4))
 
-    def teeth(verdict="pass", failed=(), setup="A", kind="herringbone"):
-        probing = policy.decide(Message(teeth=61, kind=kind), setup)
+    def teeth(verdict="pass", failed=(), setup="A", count=61):
+        probing = policy.decide(Message(teeth=count), setup)
         checks = [{"path": path, "verdict": "fail"} for path in failed]
         policy.note({"verdict": verdict, "checks": checks, "probing": probing})
         return probing["teeth"]
@@ -112,14 +112,13 @@ def test_probing_thins_out_only_while_there_is_no_doubt():
     assert [teeth("inconclusive"), teeth("inconclusive"), teeth(), teeth()] == [0, 61, 61, 0]
     assert [teeth(), teeth("fail", ["probe.F_r"])] == [0, 4]
     assert [teeth("fail", ["probe.F_r", "F_r"]), teeth()] == [61, 0]  # Both found that fault.
-    assert [teeth(setup="B", kind="spur") for _ in range(4)] == [61, 0, 0, 61]
+    assert [teeth(setup="B", count=8) for _ in range(4)] == [8, 0, 0, 8]
 
 
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
         ({"loading": {}}, "probe_position_mm is required"),
-        ({"loading": {}, "stage": {"backend": "xps", "settings": {"home": True}}}, "home turns"),
         ({"loading": {"require": ["door"]}}, "robot_clear"),
         (
             {"lasers": {}, "simulation": None, "probe": {"backend": "simulated", "teeth": 4}},

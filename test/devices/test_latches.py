@@ -2,6 +2,7 @@
 
 import gc
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -10,6 +11,7 @@ from hgear_inspect.devices import (
     DeviceTimeoutError,
     InterruptedMotionError,
     LatchedError,
+    ProbeMissError,
     Scan,
     UnsafePathError,
     create_laser,
@@ -53,8 +55,9 @@ def test_stage_stays_latched_until_acknowledged(rig, backend, fault, cause):
         attempt()
         with pytest.raises(LatchedError, match=cause):
             stage.start_scan(Scan(0, 1, 100))
-    assert rig.cell.stage().angle_deg == stopped_deg
     stage.acknowledge()
+    stage.connect()
+    assert rig.cell.stage().angle_deg == stopped_deg
     assert stage.latched == ""
     target_deg = stage.state().angle_deg + 7
     assert stage.turn_to(target_deg, 2000) == pytest.approx(target_deg, abs=0.005)
@@ -115,13 +118,37 @@ def test_stop_ends_homing(rig):
         eventually(lambda: controller._state == 43)
         stage.stop()
 
+    stage.acknowledge()
     stopper = threading.Thread(target=stop_in_mid_search)
     stopper.start()
-    with pytest.raises(LatchedError, match="homing was stopped") as refusal:
-        stage.acknowledge()
+    with pytest.raises(InterruptedMotionError, match="homing was stopped"):
+        stage.start_move(5, 900)
     stopper.join()
-    assert isinstance(refusal.value.__cause__, InterruptedMotionError)
     assert controller._state == 0
+
+
+def test_xps_homes_only_for_a_move_and_not_through_an_interlock(rig):
+    stage, controller = rig.stage("xps", home=True), rig.emulators.xps_controller
+    stage.turn_to(90, 9000)
+    rig.cell.inject("stage", "emergency_stop")
+    rig.cell.clear_faults()
+    stage.acknowledge()
+    for attempt in (stage.connect, stage.check, stage.stop):
+        attempt()
+    with pytest.raises(DeviceError, match="not homed"):
+        stage.start_scan(Scan(90, 1, 100))
+    with pytest.raises(InterruptedMotionError):
+        stage.home(cancelled=lambda: True)
+    assert (stage.needs_homing(), rig.cell.stage().travel_deg) == (True, 90)
+
+    def open_the_door():
+        if controller._state == 43:
+            rig.cell.inject("stage", "interlock")
+
+    controller.homing_s = 600
+    with pytest.raises(LatchedError, match="interlock"):
+        stage.home(open_the_door)
+    assert not rig.cell.stage_moving()
 
 
 def test_table_and_probe_share_the_one_connection(rig):
@@ -132,6 +159,34 @@ def test_table_and_probe_share_the_one_connection(rig):
     table.turn_to(180, 1)
     table.close()
     assert probe.touch((20.5, 0, 0), 1).centre_mm[0] == pytest.approx(20.5, abs=1e-5)
+
+
+def test_table_and_probe_do_not_end_each_others_moves(rig):
+    table, probe = rig.stage("ipp"), rig.probe("ipp")
+    probe.move_to((30, 0, 0))
+    table.start_move(2e6, 1)
+    eventually(rig.cell.stage_moving)
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(probe.move_to, (40, 0, 0))
+        eventually(lambda: probe.stop() or waiting.done())
+        with pytest.raises(InterruptedMotionError):
+            waiting.result()
+        travel_deg = rig.cell.stage().travel_deg
+        eventually(lambda: rig.cell.stage().travel_deg > travel_deg + 130)  # beyond one leg
+        table.stop()
+        assert probe.position_mm() == pytest.approx((30, 0, 0))
+
+        def miss_and_touch():
+            for _ in range(10):
+                with pytest.raises(ProbeMissError):
+                    probe.touch((28, 0, 0), 1)
+                probe.touch((21, 0, 0), 2)
+
+        probing = pool.submit(miss_and_touch)
+        while not probing.done():
+            for attempt in (table.stop, table.check, table.connect):
+                attempt()
+        probing.result()
 
 
 def test_short_touch_on_an_old_server_keeps_to_its_path(rig):

@@ -124,11 +124,15 @@ def test_drawing_keeps_a_name_as_text(tmp_path, capsys):
     assert {name, "left", "right"} <= set(texts)
 
 
-def test_two_nodes_on_one_ipp_machine_get_a_warning(tmp_path):
-    config = write_config(tmp_path, **hardware(POSES, stage={"backend": "ipp"}))
-    last = list(check_layout(Namespace(config=config, recipe=None)))[-1]
-    assert last.level == "warning"
-    assert "one client" in last.text
+def test_cycle_time_of_sampled_probing(tmp_path, capsys):
+    probe = {"backend": "ipp", "every_nth_part": 5, "teeth": 4}
+    config = write_config(tmp_path, **hardware(POSES, probe=probe))
+    _, figures = plan(capsys, "--config", config)
+    # A scan and its way back; and for one part in five, twenty touches on four teeth and two turns.
+    assert figures["cycle_time_s"] == pytest.approx(12 + 4 + (80 * 1.5 + 8) / 5)
+    assert figures["longest_cycle_time_s"] == pytest.approx(240)
+    main(["plan", "--config", str(config)])
+    assert "4 teeth of one part in 5 probed; 240.0 s after a doubt" in capsys.readouterr().out
 
 
 def test_plan_needs_a_gear(capsys):

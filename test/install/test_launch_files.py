@@ -1,6 +1,7 @@
 """The launch files under the real `launch`, which only a ROS install has."""
 
 import os
+import re
 import runpy
 import signal
 import subprocess
@@ -8,10 +9,15 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from hgear_inspect.cell.environment import DISCOVERY_RANGE, private_domain
+from hgear_inspect.cell.config import load_config
+from hgear_inspect.cell.environment import DISCOVERY_RANGE, PULSE_VARIABLE, private_domain
+from hgear_inspect.cell.simulated_cell import create_simulation
+from hgear_inspect.devices.emulators import Emulators
 from hgear_inspect.errors import InputError
+from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.client import CellClient
 from hgear_inspect.resources import share_path
+from support.cells import until, write_config
 from support.clouds import SPUR, make_recipe
 from support.display import small_cell, wait_for
 
@@ -38,6 +44,12 @@ TWO_CELLS = """
     <include file="$(find-pkg-share hgear_inspect)/launch/devices.launch.py"/>
     <include file="$(find-pkg-share hgear_inspect)/launch/evaluators.launch.py"/>
   </group>
+</launch>
+"""
+DEVICES = """
+<launch>
+  <let name="config" value="{config}"/>
+  <include file="$(find-pkg-share hgear_inspect)/launch/devices.launch.py"/>
 </launch>
 """
 
@@ -104,6 +116,7 @@ def test_every_node_gets_the_discovery_range(inherited, stated, expected, monkey
         (name[0].text, value[0].text)
         for node in expand("display.launch.py", discovery_range=stated)
         for name, value in node.additional_env
+        if name[0].text != PULSE_VARIABLE
     ]
     assert set(given) == {(DISCOVERY_RANGE, expected)}
 
@@ -119,6 +132,36 @@ def test_every_node_gets_the_discovery_range(inherited, stated, expected, monkey
 def test_bad_arguments_stop_the_launch(arguments, complaint, tmp_path):
     with pytest.raises(InputError, match=complaint):
         expand("evaluators.launch.py", config=str(small_cell(tmp_path)), **arguments)
+
+
+def test_a_hung_node_is_started_again(tmp_path):
+    config = write_config(tmp_path)
+    cell = create_simulation(load_config(config))
+    file = tmp_path / "devices.launch.xml"
+    file.write_text(DEVICES.format(config=config))
+
+    def started():
+        output = (tmp_path / "output").read_text()
+        return re.findall(r"ipp_machine-1\]: process started with pid \[(\d+)", output)
+
+    def connections():
+        return (tmp_path / "output").read_text().count("connected to the ipp back end")
+
+    with Emulators(cell) as served, private_domain() as domain_id:
+        stated = {
+            kind: {"backend": "ipp", "settings": dict(served.ipp)} for kind in ("stage", "probe")
+        }
+        write_config(tmp_path, lasers={}, simulation={}, timeout_s=1, **stated)
+        with launched(file, domain_id, tmp_path):
+            until(lambda: connections() == 2, "stage and probe")
+            with CellClient(domain_id=domain_id) as client:
+                heard = []
+                topics.DIAGNOSTICS.subscribe(client.node, heard.append)
+                until(lambda: heard, "the nodes to spin")
+            os.kill(int(started()[0]), signal.SIGSTOP)
+            until(lambda: connections() == 4, "their successors")
+    assert len(started()) == 2
+    assert "the node ipp_machine hangs" in (tmp_path / "output").read_text()
 
 
 def test_two_included_cells_each_inspect_their_own_part(tmp_path):

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hgear_inspect.cell.config import NOMINAL, SIMULATED, CellConfig
+from hgear_inspect.cell.config import NOMINAL, SIMULATED, CellConfig, ProbeConfig
 from hgear_inspect.cell.planning.collisions import collisions, mounted_sensors
 from hgear_inspect.cell.planning.sight import Sight, cast_sight
-from hgear_inspect.cell.planning.wiring import gocators, rate_problems, second_client
+from hgear_inspect.cell.planning.wiring import gocators, rate_problems
+from hgear_inspect.cell.probing_policy import teeth_when_due
 from hgear_inspect.devices import UnsafePathError
 from hgear_inspect.devices.probing import ProbePlan
 from hgear_inspect.devices.probing.plan import default_stylus_diameter_mm
@@ -62,15 +63,17 @@ def plan_cell(
     ]
     if recipe.datum.has_surfaces and config.probe is None:
         problems.append("the recipe's datum surfaces need a probe")
-    touches = _touches(gear, config.probe.stylus_diameter_mm) if config.probe else 0
-    times_s = _times_s(config, touches, touch_s)
-    probe = config.probe and {"stylus_diameter_mm": config.probe.stylus_diameter_mm}
+    probe = config.probe and _probing(config.probe, gear)
+    touches = probe["touches"] if probe else 0
+    times_s = longest_s = _times_s(config, touches, touch_s)
+    if probe:
+        times_s = _times_s(config, probe["usual_touches"], touch_s, probe["every_nth_part"])
     figures = {
         "schema": SCHEMA,
         "cell": "given" if given else "advised",
         "lasers": lasers,
         "coverage": coverage,
-        "probe": probe and probe | {"touches": touches},
+        "probe": probe,
         "scan": {
             "step_deg": step_deg,
             "speed_deg_s": speed_deg_s,
@@ -80,6 +83,7 @@ def plan_cell(
         },
         "times_s": times_s,
         "cycle_time_s": sum(times_s.values()),
+        "longest_cycle_time_s": sum(longest_s.values()),
         "problems": problems,
         "remarks": _remarks(config, lasers, touches, touch_s, given=given),
     }
@@ -94,7 +98,8 @@ def _advised_counts(gear: Gear) -> float:
 def _advised_cell(gear: Gear, counts: float) -> CellConfig:
     """It scans no faster than a Gocator behind a Master hub can count."""
     largest_mm, device = default_stylus_diameter_mm(gear), {"backend": SIMULATED}
-    stylus_mm = next((mm for mm in _STYLI_MM if mm <= largest_mm and _touches(gear, mm)), None)
+    fitting_mm = (mm for mm in _STYLI_MM if mm <= largest_mm and _touches(gear, mm, gear.teeth))
+    stylus_mm = next(fitting_mm, None)
     keys = {
         "recipe": "",
         "calibration": NOMINAL,
@@ -106,10 +111,25 @@ def _advised_cell(gear: Gear, counts: float) -> CellConfig:
     return validate(CellConfig, keys, source="the advised cell")
 
 
-def _touches(gear: Gear, stylus_diameter_mm: float) -> int:
+def _probing(probe: ProbeConfig, gear: Gear) -> dict[str, Any]:
+    """`touches` are those on all teeth; the usual ones, those of a part that is merely due."""
+    teeth = teeth_when_due(probe, gear)
+    return {
+        "stylus_diameter_mm": probe.stylus_diameter_mm,
+        "touches": _touches(gear, probe.stylus_diameter_mm, gear.teeth),
+        "every_nth_part": probe.every_nth_part,
+        "usual_teeth": teeth,
+        "usual_touches": _touches(gear, probe.stylus_diameter_mm, teeth),
+    }
+
+
+def _touches(gear: Gear, stylus_diameter_mm: float, teeth: int) -> int:
     """Zero for a stylus that does not fit."""
     with suppress(UnsafePathError):
-        return ProbePlan(gear, 0.0, stylus_diameter_mm, profile=True).point_count
+        plan = ProbePlan(gear, 0.0, stylus_diameter_mm, profile=True)
+        if teeth < gear.teeth:
+            plan.reduce_to(teeth)
+        return plan.point_count
     return 0
 
 
@@ -143,13 +163,15 @@ def _coverage(gear: Gear, sights: list[Sight]) -> dict[str, float]:
     }
 
 
-def _times_s(config: CellConfig, touches: int, touch_s: float) -> dict[str, float]:
-    """At constant speeds. Scanning and probing take a turn each, which a stage may have to undo."""
+def _times_s(
+    config: CellConfig, touches: int, touch_s: float, every_nth: int = 1
+) -> dict[str, float]:
+    """Means, at constant speeds. Scan and probing take a turn each, which a stage may undo."""
     assert config.stage is not None
-    turn_s, turns = 360 / config.stage.speed_deg_s, bool(config.lasers) + bool(touches)
+    turn_s, turns = 360 / config.stage.speed_deg_s, bool(config.lasers) + bool(touches) / every_nth
     return {
         "scan": 360 / config.scan.speed_deg_s if config.lasers else 0.0,
-        "probe": touches * touch_s + turn_s if touches else 0.0,
+        "probe": (touches * touch_s + turn_s) / every_nth if touches else 0.0,
         "wind_back": 0.0 if config.stage.endless else turns * turn_s,
     }
 
@@ -157,7 +179,7 @@ def _times_s(config: CellConfig, touches: int, touch_s: float) -> dict[str, floa
 def _remarks(
     config: CellConfig, lasers: dict[str, Any], touches: int, touch_s: float, *, given: bool
 ) -> list[str]:
-    remarks = [caution] if (caution := second_client(config)) else []
+    remarks = []
     for name, laser in lasers.items():
         if laser["side"] is None:
             remarks.append(f"lasers.{name} sees no flank")
@@ -166,7 +188,7 @@ def _remarks(
     if given and lasers and not config.is_simulated:
         remarks.append("the fields of view are the advised ones: compare them with the data sheets")
     if touches:
-        remarks.append(f"every tooth is probed, at an assumed {touch_s:g} s a touch")
+        remarks.append(f"a touch is assumed to take {touch_s:g} s")
     elif not given:
         remarks.append(f"no stylus of {_STYLI_MM[-1]:g} mm or more fits between the teeth")
     return [*remarks, "the cycle time leaves out loading, the datum's touches and the evaluation"]

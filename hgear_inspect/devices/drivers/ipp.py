@@ -67,22 +67,22 @@ class _IppDevice(Device):
         self._link_settings = settings
         self._link = IppLink.to(settings)
         self._session = IppSession(settings)
-        self._is_set_up = False
 
     @property
     def latched(self) -> str:
         return self._link.session.latched
 
     def connect(self) -> None:
-        self._is_set_up = False
-        self._session = self._link.join(self, self._link_settings)
-        try:
-            self._session.abort()
-            with suppress(LatchedError):
-                self._ready_session()
-        except DeviceError:
-            self._let_go()
-            raise
+        with self._link.turn(self):
+            self._link.set_up.discard(id(self))
+            self._session = self._link.join(self, self._link_settings)
+            try:
+                self._link.abort(self, self._session)
+                with suppress(LatchedError):
+                    self._ready_session()
+            except DeviceError:
+                self._let_go()
+                raise
 
     def check(self) -> None:
         if self.latched:
@@ -92,14 +92,15 @@ class _IppDevice(Device):
                 self._read_position()
 
     def acknowledge(self) -> None:
-        if self.latched:
-            self._session.acknowledge()
-            self._is_set_up = False  # An emergency stop can cost the machine its home.
-            self._ready_session()
+        with self._link.turn(self):
+            if self.latched:
+                self._session.acknowledge()
+                self._link.set_up.clear()  # An emergency stop can cost the machine its home.
+                self._ready_session()
 
     def close(self) -> None:
         with suppress(DeviceError):
-            self._session.abort()
+            self._link.abort(self, self._session)
         self._let_go()
 
     def _let_go(self) -> None:
@@ -107,18 +108,28 @@ class _IppDevice(Device):
         self._session = IppSession(self._link_settings)
 
     def _ready_session(self) -> IppSession:
+        """Call it within a turn."""
         session = self._session
         require_unlatched(self.latched)
-        if not self._is_set_up:
+        if id(self) not in self._link.set_up:
             if session.ask(call("IsHomed"), "IsHomed") != [1.0]:
                 raise DeviceError(f"{session.label}: the machine is not homed")
             self._set_up(session)
-            self._is_set_up = True
+            self._link.set_up.add(id(self))
         return session
+
+    def _get(self, *names: str) -> list[float]:
+        with self._link.turn(self):
+            return self._ready_session().ask(call("Get", *map(call, names)), *names)
+
+    def _run_motion(self, method: Call) -> tuple[Value, ...]:
+        with self._link.turn(self):
+            session = self._ready_session()
+            return session.finish(self._link.begin_motion(self, session, method))
 
     def stop(self) -> None:
         try:
-            self._session.abort()
+            self._link.abort(self, self._session)
         except ConnectionLostError:
             self.connect()
 
@@ -159,12 +170,16 @@ class IppProbe(_IppDevice, Probe):
         return self.position_mm()
 
     def position_mm(self) -> Vector:
-        return self._to_cell(self._ready_session().ask(call("Get", *map(call, _AXES)), *_AXES))
+        return self._to_cell(self._get(*_AXES))
 
     def move_to(self, position_mm: Vector) -> None:
-        self._ready_session().run(call("GoTo", *self._coordinates(require_position(position_mm))))
+        self._run_motion(call("GoTo", *self._coordinates(require_position(position_mm))))
 
     def touch(self, expected_mm: Vector, search_mm: float) -> Touch:
+        with self._link.turn(self):
+            return self._touch(expected_mm, search_mm)
+
+    def _touch(self, expected_mm: Vector, search_mm: float) -> Touch:
         session, start_mm = self._session, self.position_mm()
         direction = search_direction(start_mm, expected_mm, search_mm)
         way_mm = math.dist(start_mm, expected_mm)
@@ -188,7 +203,8 @@ class IppProbe(_IppDevice, Probe):
         session.run(call("SetProp", *properties), strict=True)
         surface = self._coordinates(expected_mm + (radius_mm + deeper_mm) * direction)
         normal = call("IJK", *as_vector(turn_about_z(-direction, self._yaw_deg)))
-        *measured, ball_mm = session.ask(call("PtMeas", *surface, normal), *_AXES, "ER")
+        report = self._run_motion(call("PtMeas", *surface, normal))
+        *measured, ball_mm = session.numbers(report, *_AXES, "ER")
         if not math.isclose(ball_mm, radius_mm, rel_tol=_RADIUS_TOLERANCE):
             raise DeviceError(
                 f"{session.label}: the touch was laid out for a {2 * radius_mm:g} mm stylus, and "
@@ -267,7 +283,7 @@ class IppTable(_IppDevice, Stage):
         with suppress(LatchedError):
             if error is not None:
                 raise error
-            self._unwrap(self._ready_session().ask(call("Get", call("R")), "R")[0])
+            self._unwrap(self._get("R")[0])
         self._near_deg = self._angle_deg
         return StageState(self._angle_deg, False)
 
@@ -286,9 +302,10 @@ class IppTable(_IppDevice, Stage):
     def _move(self, stops_deg: list[float]) -> None:
         session = self._session
         try:
-            for stop_deg in stops_deg:
-                if (leg := self._begin_leg(session, stop_deg)) is not None:
-                    session.finish(leg)
+            with self._link.turn(self):
+                for stop_deg in stops_deg:
+                    if (leg := self._begin_leg(session, stop_deg)) is not None:
+                        session.finish(leg)
         except DeviceError as error:
             self._move_error = error
 

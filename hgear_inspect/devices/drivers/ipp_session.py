@@ -148,7 +148,9 @@ class IppSession:
 
     def ask(self, method: Call, *names: str) -> list[float]:
         """Run a command whose data hold one number under each of the names."""
-        data = self.run(method)
+        return self.numbers(self.run(method), *names)
+
+    def numbers(self, data: tuple[Value, ...], *names: str) -> list[float]:
         try:
             return [protocol.numbers(data, name)[0] for name in names]
         except ProtocolError as error:

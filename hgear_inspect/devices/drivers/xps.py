@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -30,7 +30,9 @@ from hgear_inspect.inputs.settings import validate
 _NAME = r"^[A-Za-z0-9_-]{1,100}$"  # nothing that could end or extend a command
 _HOMING_TIMEOUT_S = 120.0
 _POLL_S = 0.05
-_USABLE_STATES = protocol.READY_STATES | protocol.DISABLED_STATES
+_HOMED_STATES = (protocol.READY_STATES | protocol.DISABLED_STATES | protocol.MOVING_STATES) - {
+    protocol.HOMING
+}
 
 
 class XpsSettings(NetworkSettings):
@@ -42,7 +44,7 @@ class XpsSettings(NetworkSettings):
     position_compare: bool = True
     """Send a trigger pulse at each step of a scan."""
     home: bool = False
-    """Initialise and home a group that needs it, on connecting or acknowledging. It turns."""
+    """Initialise and home a group that needs it, before the next move. Both can turn it."""
 
 
 class XpsStage(Stage):
@@ -64,7 +66,6 @@ class XpsStage(Stage):
 
     def acknowledge(self) -> None:
         with self._lock:
-            self._stopping.clear()
             status = self._status()
             if not self._latched:
                 return
@@ -72,13 +73,16 @@ class XpsStage(Stage):
                 if status in protocol.DISABLED_STATES:
                     self._call("GroupMotionEnable", self._group)
                 elif status not in protocol.READY_STATES:
-                    self._home(status)
+                    if not self._settings.home:
+                        raise self._not_homed(status)
+                    # Not GroupInitialize: finding a brushless motor's phase moves it.
+                    self._call("GroupKill", self._group)
             except ConnectionLostError:
                 raise
             except DeviceError as error:
                 raise LatchedError(f"{self._latched}; it cannot be cleared: {error}") from error
             status = self._status()
-            if status not in protocol.READY_STATES:
+            if status not in protocol.READY_STATES and status in protocol.LATCHING_STATES:
                 raise LatchedError(f"{self._latched}; remove the cause, then acknowledge it")
             # State 19 is ready, yet tells of an interlock until the next move.
             self._latched, self._acknowledged_status = "", status
@@ -86,19 +90,26 @@ class XpsStage(Stage):
     def check(self) -> None:
         with self._lock:
             self.state()
-            status = self._status()
-            if not self._latched and status not in _USABLE_STATES | protocol.MOVING_STATES:
-                raise self._not_homed(status)
+            self._require_homable()
 
     def connect(self) -> None:
         with self._lock:
-            self._stopping.clear()
             self._commands.open()
             self._abort()
             self._moves.open()
+            self._require_homable()
+
+    def needs_homing(self) -> bool:
+        with self._lock:
+            return self._status() not in _HOMED_STATES
+
+    def home(self, cancelled: Callable[[], bool] = lambda: False) -> None:
+        with self._lock:
+            self._stopping.clear()
             status = self._status()
-            if not self._latched and status not in _USABLE_STATES:
-                self._home(status)
+            require_unlatched(self._latched)
+            if status not in _HOMED_STATES:
+                self._home(status, lambda: self._stopping.is_set() or cancelled())
 
     def close(self) -> None:
         with self._lock:
@@ -132,7 +143,10 @@ class XpsStage(Stage):
             return StageState(self._sign * position, moving)
 
     def start_move(self, angle_deg: float, speed_deg_s: float) -> None:
+        require_move(angle_deg, speed_deg_s)
         with self._lock:
+            if self._settings.home:
+                self.home()
             self._prepare(angle_deg, speed_deg_s)
             self._go(angle_deg)
 
@@ -147,11 +161,12 @@ class XpsStage(Stage):
             self._go(scan.end_deg)
 
     def _prepare(self, angle_deg: float, speed_deg_s: float) -> None:
-        require_move(angle_deg, speed_deg_s)
         if self._move_pending:
             self._abort()
         status = self._status()
         require_unlatched(self._latched)
+        if status not in _HOMED_STATES:
+            raise self._not_homed(status)
         if status in protocol.DISABLED_STATES:
             self._call("GroupMotionEnable", self._group)
         if self._settings.position_compare:
@@ -193,28 +208,37 @@ class XpsStage(Stage):
                     self._call("GroupKill", self._group)
                 time.sleep(_POLL_S)
 
-    def _home(self, status: int) -> None:
+    def _require_homable(self) -> None:
+        status = self._status()
+        if not (self._latched or self._settings.home or status in _HOMED_STATES):
+            raise self._not_homed(status)
+
+    def _home(self, status: int, stopped: Callable[[], bool]) -> None:
         if not self._settings.home:
             raise self._not_homed(status)
         steps = [] if status == protocol.NOT_REFERENCED else ["GroupInitialize"]
         deadline_s = time.monotonic() + _HOMING_TIMEOUT_S
         for function in [*steps, "GroupHomeSearch"]:
+            if stopped():
+                raise InterruptedMotionError(f"{self._moves.label}: homing was stopped")
             if not self._moves.is_open:
                 self._moves.open()
             self._moves.send(protocol.encode_call(function, self._group))
             while (reply := self._moves.poll(_POLL_S)) is None:
-                if self._stopping.is_set() or time.monotonic() > deadline_s:
+                if (is_stopped := stopped()) or time.monotonic() > deadline_s:
                     self._moves.close()
                     self._call("GroupKill", self._group)
-                    if self._stopping.is_set():
+                    if is_stopped:
                         raise InterruptedMotionError(f"{self._moves.label}: homing was stopped")
                     raise StallError(f"{self._moves.label}: the stage stalled while homing")
+            self._status()  # It tells whether an interlock ended the step.
+            require_unlatched(self._latched)
             self._values(self._moves, function, reply)
 
     def _not_homed(self, status: int) -> DeviceError:
+        advice = "move it before a scan" if self._settings.home else "home it, or set home: true"
         return DeviceError(
-            f"{self._commands.label}: group {self._group} is not homed (state {status}); "
-            "home it, or set home: true"
+            f"{self._commands.label}: group {self._group} is not homed (state {status}); {advice}"
         )
 
     def _status(self) -> int:

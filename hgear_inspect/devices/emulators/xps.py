@@ -40,7 +40,7 @@ class XpsEmulator:
             "FirmwareVersionGet": (0, lambda: "XPS emulator"),
             "GroupStatusGet": (0, lambda: self._state),
             "GroupPositionCurrentGet": (0, lambda: f"{cell.stage().angle_deg:.9f}"),
-            "GroupKill": (0, lambda: self._halt(protocol.NOT_INITIALISED)),
+            "GroupKill": (0, self._kill),
             "GroupInitialize": (0, self._initialise),
             "GroupHomeSearch": (0, self._home),
             "GroupMotionEnable": (0, self._enable),
@@ -102,7 +102,7 @@ class XpsEmulator:
             alarm = self._cell.latch("stage")
             if alarm == "emergency_stop":
                 self._halt(protocol.EMERGENCY_STOPPED)
-            elif alarm and self._state == protocol.MOVING:
+            elif alarm and self._state in protocol.MOVING_STATES:
                 self._halt(protocol.INTERLOCKED_MOVING)
             elif alarm and self._state in protocol.READY_STATES:
                 self._halt(protocol.INTERLOCKED_AT_REST)
@@ -113,6 +113,11 @@ class XpsEmulator:
                 raise _RefusedError(protocol.NOT_ALLOWED)
             self._state = state
 
+    def _kill(self) -> None:
+        with self._lock:
+            self._halt(protocol.NOT_INITIALISED)
+            self._cell.release_latch("stage")
+
     def _initialise(self) -> None:
         stopped = {protocol.NOT_INITIALISED, protocol.EMERGENCY_STOPPED}
         self._recover(protocol.NOT_REFERENCED, stopped)
@@ -121,16 +126,22 @@ class XpsEmulator:
         self._recover(protocol.READY_FROM_ENABLE, protocol.DISABLED_STATES)
 
     def _home(self) -> None:
-        """The stage stays where it is. As on the controller, only `GroupKill` ends the search."""
-        self._enter(protocol.HOMING, {protocol.NOT_REFERENCED})
+        """It turns the stage to zero. As on the controller, `GroupMoveAbort` does not end it."""
+        with self._lock:
+            self._enter(protocol.HOMING, {protocol.NOT_REFERENCED})
+            way_deg = max(abs(self._cell.stage().angle_deg), 1.0)
+            self._cell.drive_stage(0.0, way_deg / self.homing_s)
         ends_s = time.monotonic() + self.homing_s
-        while self._state == protocol.HOMING and time.monotonic() < ends_s:
+        while self._state == protocol.HOMING and (
+            time.monotonic() < ends_s or self._cell.stage().driven
+        ):
             time.sleep(_POLL_S)
+            self._notice_alarm()
         self._enter(protocol.READY_FROM_HOMING, {protocol.HOMING})
 
     def _halt(self, state: int) -> None:
         with self._lock:
-            if self._state == protocol.MOVING:
+            if self._state in protocol.MOVING_STATES:
                 self._cell.drive_stage(None)
             self._state = state
             self._move_number += 1

@@ -129,10 +129,13 @@ class ProbePlan:
 
     @property
     def point_count(self) -> int:
-        return (
-            len(self.pitch) * self.gear.teeth
-            + (2 * len(self.symmetry) + len(self.spots)) * _SYMMETRY_TEETH
-        )
+        a_tooth = 2 * len(self.symmetry) + len(self.spots)
+        return len(self.pitch) * self.gear.teeth + a_tooth * len(self.symmetry_teeth)
+
+    def reduce_to(self, teeth: int) -> None:
+        """Every kind of touch, but only on so many teeth, evenly spread."""
+        self.spots, self.pitch = self.spots + self.pitch, []
+        self.symmetry_teeth = [k * self.gear.teeth // teeth for k in range(teeth)]
 
     def check(self, probing: Probing) -> None:
         """Raise `UnsafePathError` unless the way in is free and only the ball meets the flank."""

@@ -8,43 +8,23 @@ from contextlib import contextmanager
 from hgear_inspect.devices import Probe
 from hgear_inspect.devices.errors import InterruptedMotionError
 from hgear_inspect.devices.interfaces import Touch
+from hgear_inspect.devices.wrapped_probe import WrappedProbe
 from hgear_inspect.frames import Vector
 
 
-class WatchedProbe(Probe):
+class WatchedProbe(WrappedProbe):
     def __init__(self, probe: Probe, barred: Callable[[], str]) -> None:
-        self._probe, self._barred = probe, barred
+        super().__init__(probe)
+        self._barred = barred
         self.moving = False
-
-    def connect(self) -> None:
-        self._probe.connect()
-
-    def close(self) -> None:
-        self._probe.close()
-
-    def stop(self) -> None:
-        self._probe.stop()
-
-    def check(self) -> None:
-        self._probe.check()
-
-    @property
-    def latched(self) -> str:
-        return self._probe.latched
-
-    def acknowledge(self) -> None:
-        self._probe.acknowledge()
-
-    def position_mm(self) -> Vector:
-        return self._probe.position_mm()
 
     def move_to(self, position_mm: Vector) -> None:
         with self._motion():
-            self._probe.move_to(position_mm)
+            super().move_to(position_mm)
 
     def touch(self, expected_mm: Vector, search_mm: float) -> Touch:
         with self._motion():
-            return self._probe.touch(expected_mm, search_mm)
+            return super().touch(expected_mm, search_mm)
 
     @contextmanager
     def _motion(self) -> Iterator[None]:

@@ -33,19 +33,25 @@ ParametersT = TypeVar("ParametersT", bound=Settings)
 
 def run_node(create: Callable[[], Any]) -> int:
     """Spin the node that `create` returns until a signal arrives; then call its `close()`."""
+    return run_nodes(lambda: [create()])
+
+
+def run_nodes(create: Callable[[], list[Any]]) -> int:
+    """The same for several nodes in one process. They are closed in their order."""
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
     parent = os.environ.get(PARENT_VARIABLE)
     _keep_large_buffers()
-    node = None
+    nodes: list[Any] = []
     try:
         with tuned_middleware():
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-            node = create()
+            nodes = create()
         executor = SingleThreadedExecutor()
-        publish_diagnostics(node)
-        executor.add_node(node)
+        for node in nodes:
+            publish_diagnostics(node)
+            executor.add_node(node)
         pulse, pulsed_s = os.environ.get(PULSE_VARIABLE), 0.0
         while not signals and parent in (None, str(os.getppid())):
             executor.spin_once(timeout_sec=0.3)
@@ -57,8 +63,9 @@ def run_node(create: Callable[[], Any]) -> int:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2
     finally:
-        if node is not None:
+        for node in nodes:
             getattr(node, "close", lambda: None)()
+        for node in nodes:
             node.destroy_node()
         rclpy.try_shutdown()
     return 0
