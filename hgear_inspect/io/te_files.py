@@ -50,7 +50,7 @@ def _mountings(pair: Measured) -> Iterator[tuple[str, str, Rolled]]:
 def _curves(pair: Measured) -> Iterator[_Row]:
     for side, how, rolled in _mountings(pair):
         curve = rolled.curve
-        axial_um = curve.axial_um or [None] * len(curve.te_um)
+        axial_um = curve.get("axial_um") or [None] * len(curve.te_um)
         for row in zip(curve.angle_deg, curve.te_um, axial_um, strict=True):
             yield side, how, *row
 

@@ -35,7 +35,7 @@ def format_summary(result: Mapping[str, Any]) -> str:
         _block_table("ISO 1328-1, µm", "iso1328", result),
         _block_table("Transmission error, µm", "te", result),
         _further_values(result),
-        correction_lines(result.corrections),
+        correction_lines(result.get("corrections", {})),
         _notes("Not evaluated", _reasons(result)),
         _notes("Warnings", result.warnings),
         _notes("Not passed", list(_open_checks(result))),

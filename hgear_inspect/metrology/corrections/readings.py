@@ -187,7 +187,7 @@ def _mean_tooth(numbers: list[int], values_um: list[float], teeth: int) -> tuple
 def _thickness(result: Mapping[str, Any], recipe: Recipe, helix: Helix) -> Reading:
     """Normal thickness beyond the middle of the recipe's size limits, or else beyond the drawn."""
     gear, size = recipe.gear, lookup(result, f"thickness.{helix}") or {}
-    if "normal_mm" not in size:
+    if not {"normal_mm", "normal_uncertainty_mm"} <= size.keys():
         raise _UnknownError("it needs both flanks of every tooth")
     # Each flank's material along its line of action, for one unit of normal thickness.
     material = math.cos(gear.transverse_pressure_angle_rad) / math.cos(gear.helix_angle_rad) / 2
@@ -222,7 +222,7 @@ def _thickness(result: Mapping[str, Any], recipe: Recipe, helix: Helix) -> Readi
 def _apex(result: Mapping[str, Any], recipe: Recipe, side: Side) -> Reading:
     gear, whole_line = recipe.gear, "scan" in result
     apex = lookup(result, f"apex.{side}.{'full_helix' if whole_line else 'four_section'}") or {}
-    if "F_PS_um" not in apex:
+    if "F_PS_um" not in apex or lookup(apex, "uncertainty_um.F_PS") is None:
         raise _UnknownError("it needs the mean apex of all teeth, from a datum")
     stated = recipe.tolerances
     halves = [

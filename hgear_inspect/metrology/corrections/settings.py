@@ -60,7 +60,7 @@ class _Flank:
         """What the corrected errors add to a reading, and its expanded uncertainty."""
         value = shows(self.made)
         others = (
-            replace(self.made, **{error: getattr(self.made, error) + spread})  # type: ignore[arg-type]
+            replace(self.made, **{error: getattr(self.made, error) + spread})
             for error, spread in self.spreads.items()
         )
         return value, math.hypot(*(shows(other) - value for other in others))
