@@ -31,7 +31,8 @@ def scan_artefact(
     stage: Stage, lasers: Mapping[str, Laser], *, step_deg: float, speed_deg_s: float
 ) -> dict[str, Floats]:
     """One turn. For each laser, (n, 3) rows of sensor x in mm, stage angle in degrees, sensor z."""
-    stage.home()
+    if stage.needs_homing():
+        stage.home()
     scan = Scan(stage.state().angle_deg, step_deg, speed_deg_s)
     checks = {name: ScanCheck(scan, name) for name in lasers}
     rows: dict[str, list[Floats]] = {name: [] for name in lasers}

@@ -52,6 +52,9 @@ class ProbePlan:
     Every path keeps `margin_mm` of air around ball and stem, or `UnsafePathError` is raised; the
     default margin is a twentieth of a module, and the default stem 0.7 of the ball. With `profile`,
     a gear of one helix is touched at three radii too, as a herringbone is for its symmetry.
+
+    The pitch run lies on the reference cylinder. If a profile shift takes that outside 15 to 85 %
+    of the flank's height, or the ball would meet the root, the nearest radius that fits is used.
     """
 
     def __init__(

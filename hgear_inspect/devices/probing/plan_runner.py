@@ -136,7 +136,10 @@ class _Run:
         return cell_to_table(touch.centre_mm, read_deg)
 
     def touch_mirror(self, tooth: int, probing: Probing, other_mm: Floats) -> Floats:
-        """Touch again until the radius equals the other touch's, and the height is opposite."""
+        """Touch again until the radius equals the other touch's, and the height is opposite.
+
+        They must agree within 1 µm, in at most ten tries.
+        """
         for _ in range(_MOST_ITERATIONS):
             centre_mm = self.touch(tooth, probing)
             outward_mm = np.hypot(*other_mm[:2]) - np.hypot(*centre_mm[:2])

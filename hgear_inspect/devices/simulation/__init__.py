@@ -1,4 +1,10 @@
-"""A simulated cell behind the same interfaces as hardware."""
+"""A simulated cell behind the same interfaces as hardware.
+
+`SimulatedCell.create(directory, CellSetup(...), Part(...))` makes one, and its `load_part` brings
+the next part. Processes share it through that directory: a `simulated` back end finds it by the
+setting `cell_dir`, and a laser by its `name`. The stage moves in real time, and its travel triggers
+the lasers. `scan_part` and `touch_part` give the same measurements at once.
+"""
 
 from hgear_inspect.devices.simulation.cell import FAULTS, SimulatedCell
 from hgear_inspect.devices.simulation.imperfections import SensorErrors, StageErrors

@@ -1,7 +1,7 @@
 """Turns a `Part` into the tables that the ray caster reads.
 
 The flank is built forward, by unwinding a string from the base circle, and shares no formula with
-the inverse that evaluates it.
+the inverse that evaluates it. It is tested to 0.05 µm. The root fillet is a quarter ellipse.
 """
 
 import math

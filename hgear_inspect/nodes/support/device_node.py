@@ -174,11 +174,15 @@ class DeviceNode(Worker, LifecycleNode, Generic[DeviceT]):
             self.log().warning(cause)
         self._fault = self.not_ready = cause
 
-    def _let_go(self, cause: str) -> None:
-        """End any run, then stop the device and close its connection."""
+    def call_off(self, cause: str = "the node was told to shut down") -> None:
+        """End any run or order, without waiting for the device."""
         self._active, self.not_ready = False, "it is not active"
         if (run := self.current_run()) is not None:
             self.fail(run, cause)
+
+    def _let_go(self, cause: str) -> None:
+        """End any run, then stop the device and close its connection."""
+        self.call_off(cause)
         device, closed = self._device, threading.Event()
 
         def close() -> None:

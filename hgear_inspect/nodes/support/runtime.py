@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import product
 from typing import Any, TypeVar
 
 import rclpy
@@ -37,7 +38,7 @@ def run_node(create: Callable[[], Any]) -> int:
 
 
 def run_nodes(create: Callable[[], list[Any]]) -> int:
-    """The same for several nodes in one process. They are closed in their order."""
+    """The same for several nodes in one process."""
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
@@ -63,10 +64,9 @@ def run_nodes(create: Callable[[], list[Any]]) -> int:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2
     finally:
-        for node in nodes:
-            getattr(node, "close", lambda: None)()
-        for node in nodes:
-            node.destroy_node()
+        # Closing waits, and no device may go on moving while another's node does that.
+        for step, node in product(("call_off", "close", "destroy_node"), nodes):
+            getattr(node, step, lambda: None)()
         rclpy.try_shutdown()
     return 0
 
