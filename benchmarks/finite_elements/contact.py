@@ -61,7 +61,7 @@ class SolidPair:
     """`positions` are in mesh cycles since a line, extended to z = 0, entered the path there."""
 
     def __init__(self, gears, torque_Nm, positions, fineness):
-        self.gears, self.positions = gears, positions
+        self.gears = gears
         pinion, wheel = gears
         self.force_N = 1e3 * torque_Nm / pinion.base_mm
         self.lead = pinion.twist_rad_per_mm * pinion.base_mm
@@ -69,7 +69,7 @@ class SolidPair:
         self._action_mm = (pinion.base_mm + wheel.base_mm) * math.tan(pinion.transverse_angle_rad)
         self._path_mm = self._action_mm - wheel.tip_roll_mm, pinion.tip_roll_mm
         self._pitch_mm = math.tau * pinion.base_mm / pinion.teeth
-        self.pieces = self._cut_lines(0.85 * pinion.module_mm / fineness)
+        self.pieces = self._cut_lines(positions, 0.85 * pinion.module_mm / fineness)
         self._curvature = self._cosine * (1 / self.pieces.roll_mm.mean(axis=2)).sum(axis=0)
         in_contact_mm = 2 * pinion.face_mm * np.ptp(self._path_mm) / self._pitch_mm
         self._mean_line_load = self.force_N / in_contact_mm
@@ -128,14 +128,14 @@ class SolidPair:
     def _hertz_mm(line_load, curvature):
         return np.sqrt(8 * line_load / (math.pi * PLANE_MODULUS_MPA * curvature))
 
-    def _cut_lines(self, longest_mm):
+    def _cut_lines(self, positions, longest_mm):
         pinion, (start, end) = self.gears[0], self._path_mm
         face = pinion.gap_mm / 2, pinion.gap_mm / 2 + pinion.face_mm
         steps = _TIP_STEPS_MODULES * pinion.module_mm
         breaks = np.concatenate([start - steps[::-1], end + steps])
         reach = math.ceil((abs(self.lead) * face[1] + end - start) / self._pitch_mm) + 1
         rows = []
-        for position, cycles in enumerate(self.positions):
+        for position, cycles in enumerate(positions):
             for line in range(-reach, reach + 1):
                 at_centre = start + (cycles + line) * self._pitch_mm
                 for low, high in pairwise(

@@ -1,6 +1,11 @@
 """The flexibility matrix of the contact points of one helix.
 
 Loads are in N and deflections in µm, both along the transverse line of action.
+
+`benchmarks/finite_elements` shows two limits against solid gears. A steep helix comes out too
+stiff, by 8 to 10 % at 35°, mostly in the loaded tooth's own deflection. And the helices are taken
+as two gears, though a thick body joins them: an apex offset then shifts more load than is found
+here, by up to 3 points of share with a bore of 0.35 root diameters, and hardly any with 0.75.
 """
 
 from __future__ import annotations

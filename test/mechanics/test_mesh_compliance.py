@@ -8,16 +8,18 @@ import pytest
 from hgear_inspect.gear import Gear
 from hgear_inspect.gear.running import Body
 from hgear_inspect.mechanics.blank import root_arc_spectrum
-from hgear_inspect.mechanics.long_period import loads_at
+from hgear_inspect.mechanics.long_period import loads_at, solve_long_period
 from hgear_inspect.mechanics.tooth import ToothSection
 from support.pairs import (
     iso_example,
     mesh_of,
     period_of,
     pitch_line_stress_MPa,
+    pitch_study,
     result_of,
     single_pair_stiffness,
     spur_pair,
+    symmetry_pair,
     toothing,
 )
 from support.references.tooth_fe import compare_with_elements
@@ -67,6 +69,26 @@ def test_the_ring_agrees_with_sainsots_polynomial(half_arc, ratio):
     ring = root_arc_spectrum(np.arange(1000.0), half_arc, 1 / ratio, Body()).sum(axis=0).real
     loads = np.array([0, 1 + half_arc, -3])
     assert loads @ ring @ loads * 206_000 == pytest.approx(published, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("contents", "stiffness", "shares"),
+    [
+        (symmetry_pair(), [13.97, 14.49, 14.64, 14.32], {20: 0.710, 40: 0.917}),
+        (pitch_study(0), [16.37, 15.48, 15.55, 16.40], {20: 0.719, 40: 0.936}),
+    ],
+    ids=["34/30", "17/44"],
+)
+def test_a_herringbone_pair_agrees_with_calculix(contents, stiffness, shares):
+    """The figures are those of the finest mesh of benchmarks/finite_elements."""
+    mesh = mesh_of(contents | {"solver": {"positions_per_cycle": 8}})
+    level = solve_long_period(mesh, floating=False, offset_um=0)
+    ours = level.stiffness_N_per_um.sum(axis=1)[::2] / mesh.width_mm
+    assert ours == pytest.approx(stiffness, rel=0.1)
+    assert ours / ours.mean() == pytest.approx(stiffness / np.mean(stiffness), abs=0.01)
+    for apex_um, share in shares.items():
+        held = solve_long_period(mesh, floating=False, offset_um=-apex_um)
+        assert held.share[0] == pytest.approx(share, abs=0.03)
 
 
 def test_stiffness_is_within_15_percent_of_the_iso_example():
