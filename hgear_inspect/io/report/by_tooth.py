@@ -10,6 +10,7 @@ from hgear_inspect.gear.characteristics import locate
 from hgear_inspect.io.report.charts import FULL, HALF, Plot, pairs
 from hgear_inspect.io.report.labels import flank_name
 from hgear_inspect.io.report.markup import Markup, number, section, table, tag
+from hgear_inspect.io.report.transmission import transmission_section  # Released under this name.
 from hgear_inspect.results.characteristics import characteristics
 from hgear_inspect.results.result import Result
 
@@ -18,6 +19,7 @@ __all__ = [
     "pitch_section",
     "radial_section",
     "shim_section",
+    "transmission_section",
 ]
 
 

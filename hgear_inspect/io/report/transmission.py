@@ -16,6 +16,7 @@ from hgear_inspect.results.result import Measured, Result
 
 __all__ = ["render_pair_report", "transmission_section"]
 
+_POINTS_A_CHART = 700
 _DEPTH_UM = 10.0
 """How far below the lowest tooth's peak the curves are drawn."""
 
@@ -104,7 +105,9 @@ def _tooth_curves(flank: str, curves: PairCurves) -> Markup:
     plot = Plot(f"{flank}, µm", "degrees", span_deg, (floor_um, peaks_um.max()), width=FULL)
     for index, row_um in enumerate(te_um):
         first, last = np.flatnonzero(row_um >= floor_um)[[0, -1]]
-        shown = slice(max(first - 1, 0), last + 2)
+        ends = max(first - 1, 0), min(last + 1, len(row_um) - 1)
+        spread = np.linspace(*ends, max(_POINTS_A_CHART // len(te_um), 6)).round().astype(int)
+        shown = np.unique([*spread, first, last, row_um.argmax()])
         kind = ("first", "second", "third")[index % 3]
         plot.curve(angle_deg[shown] + index * curves.pitch_deg, row_um[shown], f"{kind} thin")
     words = f"Tooth 1 is at the left. Tooth {peaks_um.argmax() + 1} reaches highest."

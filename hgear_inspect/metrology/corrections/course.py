@@ -33,13 +33,17 @@ class Course:
     """Standard deviation of one part."""
 
 
-def fit_course(number: FloatArray, values: FloatArray, expected_scatter: float) -> Course:
+def fit_course(
+    number: FloatArray, values: FloatArray, least_scatter: float, usual_scatter: float = 0.0
+) -> Course:
     """`number` counts the parts, and may skip some. The drift is the same between all steps.
 
     Steps are added one by one where they explain most, once with a drift and once without. Of all
     those models the best by penalised likelihood is taken, with the scatter unknown.
+    `least_scatter`, that of the measurement, steadies this choice among few parts.
+    `usual_scatter`, that expected of the machine, steadies the errors.
     """
-    count, prior = len(values), _PRIOR_PARTS * max(expected_scatter, 1e-9) ** 2
+    count, prior = len(values), _PRIOR_PARTS * max(least_scatter, 1e-9) ** 2
     models = []
     for drifts in (False, True) if count >= _FEWEST_FOR_DRIFT else (False,):
         # Columns: a step before each part (the first is the level), the drift, and the values.
@@ -59,7 +63,8 @@ def fit_course(number: FloatArray, values: FloatArray, expected_scatter: float) 
             steps.append(int(np.argmax(np.where(sizes > 1e-9, gains, -1.0))))
             _take_out(rest, steps[-1])
     _, drifts, steps, squares = min(models, key=lambda model: model[0])
-    scatter = math.sqrt((squares + prior) / (count - 1 - len(steps) - drifts + _PRIOR_PARTS))
+    squares += max(prior, _PRIOR_PARTS * usual_scatter**2)
+    scatter = math.sqrt(squares / (count - 1 - len(steps) - drifts + _PRIOR_PARTS))
     if not drifts:
         return Course(max(steps, default=0), 0.0, 0.0, scatter)
     centred = np.concatenate([run - run.mean() for run in np.split(number, sorted(steps))])

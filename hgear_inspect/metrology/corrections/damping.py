@@ -91,9 +91,10 @@ def _damped(
     asked for twice, so the mean of the last k parts is cut to the least of the shorter means.
     The k that proves most is taken.
     """
-    expected = newest.expanded_um / recipe.uncertainty.coverage_factor
-    expected = max(expected, (newest.tolerance_um or 2 * newest.expanded_um) / _SIGMAS_IN_TOLERANCE)
-    course = fit_course(number, values, expected)
+    least_um = newest.expanded_um / recipe.uncertainty.coverage_factor
+    # Without a limit, take the finest that this uncertainty is fit to judge.
+    tolerance_um = newest.tolerance_um or 3 * newest.expanded_um
+    course = fit_course(number, values, least_um, tolerance_um / _SIGMAS_IN_TOLERANCE)
     alone = course.since == len(values) - 1 > 0
     if alone and abs(values[-1]) > abs(values[-2]):
         return "the last part stands apart from those before it; the next will tell"
