@@ -3,6 +3,7 @@ project(hgear_inspect)
 
 option(INSTALL_PYTHON_SOURCES "Install hgear_inspect/ (off under pip, which does that itself)" ON)
 option(JOIN_MESSAGE_SOURCES "Build faster; known to work with the pinned ROS wheels only" OFF)
+option(CPP_MESSAGES "Build the messages for C++ nodes too; ours use only those for C and Python" ON)
 
 if(NOT CMAKE_BUILD_TYPE)
   # Profile batches are copied element by element in the generated code.
@@ -31,6 +32,10 @@ foreach(target IN LISTS imported_targets)
   endforeach()
 endforeach()
 
+if(NOT CPP_MESSAGES)
+  list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
+endif()
+
 file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
   msg/*.msg srv/*.srv action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${interface_dependencies})
@@ -42,8 +47,10 @@ set_target_properties(${PROJECT_NAME}__rosidl_generator_py PROPERTIES INTERFACE_
 # libraries do not compile as one unit.
 if(JOIN_MESSAGE_SOURCES)
   foreach(support IN ITEMS cpp fastrtps_c fastrtps_cpp)
-    set_target_properties(${PROJECT_NAME}__rosidl_typesupport_${support} PROPERTIES
-      UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    set(target ${PROJECT_NAME}__rosidl_typesupport_${support})
+    if(TARGET ${target})
+      set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    endif()
   endforeach()
 endif()
 

@@ -3,20 +3,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 WORKERS ?= 2
 PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 
-BUILD_REQUIREMENTS := import tomllib; \
-	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
+# A cell is a dozen processes, and each would compile every module that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 # The folders count too: their time changes when a file is added or removed.
 INTERFACES := $(wildcard msg srv action msg/*.msg srv/*.srv action/*.action)
+INSTALLED_FROM := pyproject.toml setup.py CMakeLists.txt package.xml $(INTERFACES)
 # The two left out compare with outside material, whose path they must be given.
 BENCHMARKS := $(filter-out %/klingelnberg.py %/mechanics_ross.py,$(wildcard benchmarks/*.py))
 
 .PHONY: demo quick test exhaustive lint bench setup messages system
 
-demo: setup
+# The whole set-up, once it has been asked for, is kept up to date.
+demo: $(if $(wildcard $(VENV)/.installed),setup,$(VENV)/.demo)
 	@$(BIN)/hgear-inspect demo $(ARGS)
 
 quick: lint
@@ -46,14 +48,10 @@ messages:
 system:
 	@bash .ci/system-packages $(PYTHON) >&2
 
-$(VENV)/.build-requirements: pyproject.toml | system
-	@echo "Installing the ROS 2 wheels in $(VENV)" >&2
-	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	@$(BIN)/python -c '$(BUILD_REQUIREMENTS)' > $@.txt
-	@$(PIP) --requirement $@.txt >&2
-	@mv $@.txt $@
+$(VENV)/.demo: $(INSTALLED_FROM) | system
+	@$(PYTHON) .ci/install.py $(VENV) --demo
+	@touch $@
 
-$(VENV)/.installed: $(VENV)/.build-requirements setup.py CMakeLists.txt package.xml $(INTERFACES)
-	@echo "Building the messages and installing hgear_inspect in $(VENV)" >&2
-	@HGEAR_BUILD_DIR="$(VENV)/build" flock $(VENV) $(PIP) --no-build-isolation --editable '.[dev]' >&2
+$(VENV)/.installed: $(INSTALLED_FROM) | system
+	@$(PYTHON) .ci/install.py $(VENV)
 	@touch $@

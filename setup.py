@@ -40,6 +40,7 @@ def cmake_install(build: Path, destination: Path) -> None:
         "-DBUILD_TESTING=OFF",
         "-DINSTALL_PYTHON_SOURCES=OFF",
         "-DJOIN_MESSAGE_SOURCES=ON",
+        f"-DCPP_MESSAGES={os.environ.get('HGEAR_CPP_MESSAGES', 'ON')}",
         f"-DCMAKE_INSTALL_PREFIX={destination}",
         f"-DPYTHON_INSTALL_DIR={SITE_PACKAGES}",
         f"-DPython3_EXECUTABLE={sys.executable}",

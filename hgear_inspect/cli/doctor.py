@@ -1,4 +1,8 @@
-"""`hgear-inspect doctor`: what is wrong with a set-up, and what to do. Standard library only."""
+"""`hgear-inspect doctor`: what is wrong with a set-up, and what to do.
+
+It needs only the standard library, and runs each check in a process of its own, so a library that
+is missing, crashes or hangs becomes a finding. It asks the devices' nodes, and never a device.
+"""
 
 from __future__ import annotations
 
