@@ -19,6 +19,8 @@ _BAD_PART = {"apex_um": 45.0, "profile_slope_um": 22.0}
 # A first start on a slow machine compiles in a dozen processes at once.
 _TIMEOUT_S = 20.0
 _PROBE_EVERY = 5
+# The simulated stage turns in real time. Two cores just cast the rays of a scan this fast.
+_SCAN_DEG_S, _INDEXING_DEG_S = 120.0, 1080.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,14 +56,17 @@ def run(args: argparse.Namespace) -> int:
 
 def _inspect(args: argparse.Namespace) -> int:
     with needing_ros():
-        from hgear_inspect.cli.support.scan_files import ScanFiles
         from hgear_inspect.nodes.private_cell import private_cell
 
     config = _demo_config((_BAD_PART if args.bad_part else {}) | _parse_faults(args.fault))
     if args.out is not None:
         make_folder(args.out)
     with interruptible(), private_cell(config) as cell:
-        files = None if args.out is None else ScanFiles(cell.client)
+        files = None
+        if args.out is not None:
+            from hgear_inspect.cli.support.scan_files import ScanFiles
+
+            files = ScanFiles(cell.client)
         with progress_bar() as show:
             cell.wait_until_ready(show)
             outcome = follow(cell.client.start("demo-pinion"), show)
@@ -93,7 +98,14 @@ def _demo_config(faults: dict[str, Any]) -> CellConfig:
     assert config.simulation is not None
     truth = config.simulation.model_dump()
     truth["part"]["faults"] |= faults
-    return config.changed(simulation=truth, mesh=False, timeout_s=_TIMEOUT_S)
+    assert config.stage is not None
+    return config.changed(
+        simulation=truth,
+        stage=config.stage.model_dump() | {"speed_deg_s": _INDEXING_DEG_S},
+        scan=config.scan.model_dump() | {"speed_deg_s": _SCAN_DEG_S},
+        mesh=False,
+        timeout_s=_TIMEOUT_S,
+    )
 
 
 def _parse_faults(pairs: list[str]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -59,16 +60,7 @@ class Master(Settings):
 
         Raises an InputError if the two cannot run together.
         """
-        drawn = self._drawn(gear)
-        check_alike(gear, drawn, mate_name="master")
-        pair = GearPair.of(gear, _conjugate(drawn, gear), self.centre_distance_mm)
-        root_mm = pair.centre_distance_mm - gear.tip_radius_mm
-        root_mm -= CLEARANCE_MODULES * gear.normal_module_mm
-        if self.root_diameter_mm is None and 0 < root_mm < pair.mate.root_radius_mm - 1e-9:
-            deepened = pair.mate.model_copy(update={"root_diameter_mm": 2 * root_mm})
-            pair = GearPair(gear, deepened, pair.centre_distance_mm)
-        check_meshing(pair, mate_name="master")
-        return pair
+        return _pair(self, gear)
 
     def deviation_um(
         self, gear: Gear, helix: Helix, side: Side, roll_mm: ArrayLike, z_mm: ArrayLike
@@ -100,6 +92,20 @@ class Master(Settings):
         except ValueError as error:
             raise InputError(f"master.{error}") from None
         return master
+
+
+@lru_cache(maxsize=64)  # One evaluation asks some fifty times.
+def _pair(master: Master, gear: Gear) -> GearPair:
+    drawn = master._drawn(gear)
+    check_alike(gear, drawn, mate_name="master")
+    pair = GearPair.of(gear, _conjugate(drawn, gear), master.centre_distance_mm)
+    root_mm = pair.centre_distance_mm - gear.tip_radius_mm
+    root_mm -= CLEARANCE_MODULES * gear.normal_module_mm
+    if master.root_diameter_mm is None and 0 < root_mm < pair.mate.root_radius_mm - 1e-9:
+        deepened = pair.mate.model_copy(update={"root_diameter_mm": 2 * root_mm})
+        pair = GearPair(gear, deepened, pair.centre_distance_mm)
+    check_meshing(pair, mate_name="master")
+    return pair
 
 
 def _conjugate(drawn: Gear, gear: Gear) -> Gear:

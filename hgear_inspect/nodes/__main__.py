@@ -1,5 +1,6 @@
 """`python -m hgear_inspect.nodes EXECUTABLE [--ros-args ...]` runs one node."""
 
+import gc
 import importlib
 import os
 import signal
@@ -14,4 +15,11 @@ for number in (signal.SIGINT, signal.SIGTERM):
 if len(sys.argv) < 2:
     sys.exit(__doc__)
 use_one_thread()
-sys.exit(importlib.import_module(f"hgear_inspect.nodes.{sys.argv.pop(1)}").main())
+# What is imported lives as long as the node, so the collector would walk through it in vain.
+gc.disable()
+node = importlib.import_module(f"hgear_inspect.nodes.{sys.argv.pop(1)}")
+gc.freeze()
+gc.enable()
+status = node.main()
+gc.freeze()  # Or Python's last collections would take half a second.
+sys.exit(status)
