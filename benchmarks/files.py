@@ -1,26 +1,37 @@
-"""Reading clouds, saving a record and recording a bag, each beside a plain way to do the same.
+"""Reading clouds, saving a record, recording a bag and evaluating many files, as ratios.
 
 python benchmarks/files.py
 """
 
 import os
+import resource
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
+
+import live
 import numpy as np
 import open3d
 
-from hgear_inspect.flanks import FlankGrid, FlankMap
 from hgear_inspect.gear import load_recipe
 from hgear_inspect.io.archive import Archive
-from hgear_inspect.io.bags import BagWriter, read_bag
+from hgear_inspect.io.bags import BagWriter, measure_bag, read_bag
 from hgear_inspect.io.clouds import read_cloud
+from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.resources import share_path
+from support.clouds import TrueGear
+from support.records import lengths_um
+from support.touches import four_sections
 
 REFERENCE_POINTS = 28_800_000
 TEXT_POINTS = 500_000
 BATCH_POINTS = 400_000
+PINION = share_path("config", "pinion.yaml")
 
 
 def seconds(job, repeats=3):
@@ -65,15 +76,44 @@ def text_cloud(folder, points):
 
 
 def archive(folder):
-    recipe = load_recipe(share_path("config", "pinion.yaml"))
-    grid = FlankGrid(10.0, 20.0, 64, 64)
-    cells = np.ones(grid.shape(recipe.gear), np.float32)
-    flank_map = FlankMap(recipe.gear, grid, 0.0, cells.astype(np.uint32), *[cells] * 4)
-    stored = flank_map.to_bytes()
+    """The record of the reference scan of live.py."""
+    live.record(folder / "reference", load_recipe(PINION))
+    scan = measure_bag(folder / "reference", None)
+    recipe, flank_map = scan.recipe, scan.flank_map
+    result, plain = evaluate(recipe, flank_map=flank_map), flank_map.to_bytes()
     with Archive(folder / "archive.sqlite") as records:
-        ours = seconds(lambda: records.add({"verdict": "pass"}, recipe, flank_map=flank_map))
-    other = seconds(lambda: write_and_sync(folder / "plain", [stored]))
-    compare(f"Archive a record of {len(stored) / 1e6:.1f} MB", ours, "write and sync", other)
+        empty = records.path.stat().st_size
+        stored = records.flank_map(records.add(result, recipe, flank_map=flank_map))
+        size = records.path.stat().st_size - empty
+        ours = seconds(lambda: records.add(result, recipe, flank_map=flank_map))
+    before, after = lengths_um(result), lengths_um(evaluate(recipe, flank_map=stored))
+    print(
+        f"A record of the pinion: {size / 1e6:.2f} MB, {size / len(plain):.2f} of its plain map; a "
+        f"cell moves by {np.abs(stored.deviation_um - flank_map.deviation_um).max():.4f} µm, and a "
+        f"value by {max(abs(before[path] - after[path]) for path in before):.4f} µm at most"
+    )
+    other = seconds(lambda: write_and_sync(folder / "plain", [plain]))
+    compare("Archive it", ours, "write and sync the plain map", other)
+
+
+def many_files(folder):
+    truth, files = TrueGear(), [folder / f"touches {number}.csv" for number in range(100)]
+    for number, file in enumerate(files):
+        centres = four_sections(truth, truth.apex_deviation(number / 10))
+        np.savetxt(file, centres, fmt="%.5f", delimiter=",")
+
+    def run(given):
+        """Wall and CPU seconds."""
+        command = [sys.executable, "-m", "hgear_inspect", "evaluate", *given, "--recipe", PINION]
+        used_s, start_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.perf_counter()
+        done = subprocess.run([*command, "--stylus-diameter-mm", "2"], stdout=subprocess.DEVNULL)
+        assert done.returncode in (0, 4), "a file was refused or failed"
+        total_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        return time.perf_counter() - start_s, total_s - used_s
+
+    one, hundred = (np.min([run(given) for _ in range(2)], axis=0) for given in (files[:1], files))
+    compare(f"Evaluate 100 files of {len(centres)} touches", hundred[0], "one", one[0])
+    compare("The same in CPU time", hundred[1], "one", one[1])
 
 
 def bag(folder, points):
@@ -100,6 +140,7 @@ def main():
         text_cloud(Path(name), points)
         archive(Path(name))
         bag(Path(name), points)
+        many_files(Path(name))
 
 
 if __name__ == "__main__":
