@@ -15,13 +15,16 @@ from hgear_inspect.cli.support.scanned_pairs import (
     print_lines,
 )
 from hgear_inspect.gear import SIDES
-from hgear_inspect.metrology.te import rank_pairs
+from hgear_inspect.io.match_files import MATCH_FILES, write_match_files
+from hgear_inspect.io.mesh_files import check_output_folder
+from hgear_inspect.io.output_folder import replacing
+from hgear_inspect.io.report.running.match import match_rows, start_advice
+from hgear_inspect.metrology.te import Part, evaluate_pair, rank_pairs
 from hgear_inspect.results.verdict import EXIT_STATUS
 
 __all__ = ["add_arguments", "run"]
 
 _MOST_ROWS = 20
-_COLUMNS = {"f_is_um": "f_is", "F_is_um": "F_is", "shuttle_um": "shuttle", "score_um": "score"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,30 +36,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--side", choices=SIDES, help="the loaded flanks (default: the worse side)")
     parser.add_argument(
         "--rank-by",
-        choices=("overall", "f_is", "F_is", "shuttle"),
+        choices=("overall", "f_is", "F_is", "shuttle", "apex_mismatch"),
         default="overall",
-        help="default: overall, the sum of the three along the line of action",
+        help="default: overall, the sum along the line of action; the apex mismatch counts if held",
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", help="write result.json, report.html and CSV tables"
     )
     add_pair_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    reader = PartReader(args)
-    result = rank_pairs(
-        [reader.read(part, args.pinion_recipe, "--pinion-recipe") for part in args.pinions],
-        [reader.read_mate(part, args.wheel_recipe, "--wheel-recipe") for part in args.wheels],
-        sides=SIDES if args.side is None else [args.side],
-        rank_by=args.rank_by,
-        centre_distance_mm=args.centre_distance_mm,
-        mounting=args.mounting,
-        progress=_show_progress,
-    )
-    result["warnings"] += reader.warnings
+    if args.out is not None:
+        check_output_folder(args.out)
+    inputs = *args.pinions, *args.wheels, args.pinion_recipe, args.wheel_recipe, args.archive
+    with replacing(args.out, MATCH_FILES, inputs=inputs):
+        reader = PartReader(args)
+        pinions = [reader.read(one, args.pinion_recipe, "--pinion-recipe") for one in args.pinions]
+        wheels = [reader.read_mate(one, args.wheel_recipe, "--wheel-recipe") for one in args.wheels]
+        result = rank_pairs(
+            pinions,
+            wheels,
+            sides=SIDES if args.side is None else [args.side],
+            rank_by=args.rank_by,
+            centre_distance_mm=args.centre_distance_mm,
+            mounting=args.mounting,
+            progress=_show_progress,
+        )
+        result["warnings"] += reader.warnings
+        if args.out is not None:
+            write_match_files(args.out, result, _roll_best_set(result, pinions, wheels))
     if args.json:
         print(json.dumps(result, allow_nan=False))
     else:
         print_lines(_summary(result) if result["matches"] else ["No pair could be rolled."], result)
     return EXIT_STATUS["inconclusive"] if result["not_evaluated"] else 0
+
+
+def _roll_best_set(
+    result: dict[str, Any], pinions: list[Part], wheels: list[Part]
+) -> list[dict[str, Any]]:
+    return [
+        evaluate_pair(
+            next(part for part in pinions if part.name == match["pinion"]),
+            next(part for part in wheels if part.name == match["wheel"]),
+            centre_distance_mm=result["centre_distance_mm"],
+            start_tooth=match["start_tooth"],
+            mounting=result.get("mounting"),
+        )
+        for match in result["assignment"]
+    ]
 
 
 def _show_progress(done: int, total: int) -> None:
@@ -74,20 +103,11 @@ def _summary(result: dict[str, Any]) -> Iterator[str]:
     yield "Best set, each part used once"
     yield from _table(result["assignment"])
     yield ""
-    if result["distinct_starts"] == 1:
-        yield "Every tooth meets every other, so the start tooth makes no difference."
-    else:
-        yield "Put the pinion's tooth 1 between the wheel's start tooth and the next."
+    yield from start_advice(result)
 
 
 def _table(matches: list[dict[str, Any]]) -> Iterator[str]:
-    keys = [key for key in _COLUMNS if key in matches[0]]
-    rows = [["pinion", "wheel", "start", *(_COLUMNS[key] for key in keys)]]
-    rows += [
-        [match["pinion"], match["wheel"], str(match["start_tooth"])]
-        + [f"{match[key]:.1f}" for key in keys]
-        for match in matches
-    ]
+    rows = match_rows(matches)
     widths = [max(len(row[column]) for row in rows) for column in (0, 1)]
     for pinion, wheel, *numbers in rows:
         names = f"  {pinion:<{widths[0]}}  {wheel:<{widths[1]}}"

@@ -13,6 +13,7 @@ import numpy as np
 from hgear_inspect.errors import InputError
 from hgear_inspect.gear import SIDES, GearPair, Side
 from hgear_inspect.gear.master import Mounting
+from hgear_inspect.mechanics.shim import describe_move
 from hgear_inspect.metrology.te.characteristics import figures
 from hgear_inspect.metrology.te.measured_pair import (
     Flanks,
@@ -29,7 +30,10 @@ from hgear_inspect.metrology.te.single_flank import pair_warnings
 
 PAIRING_SCHEMA = "hgear_inspect/pairing/1"
 
-Criterion = Literal["overall", "f_is", "F_is", "shuttle"]
+_NOTABLE_GAP_UM = 10.0
+"""Between the helices of a held pair: about half of what loaded teeth give."""
+
+Criterion = Literal["overall", "f_is", "F_is", "shuttle", "apex_mismatch"]
 Match = dict[str, Any]
 
 
@@ -46,7 +50,9 @@ def rank_pairs(
     """The JSON-ready ranking of every pinion with every wheel, each at its best start tooth.
 
     A figure is the worst of `sides`. `overall` is f_is + F_is + the shuttle times tan β_b, which
-    is its size along the line of action. A part with unknown flanks is left out, with the reason.
+    is its size along the line of action. A held pair cannot slide its apexes level, so it adds the
+    gap that their mismatch leaves on one helix, 2 tan β_b times as wide. A part with unknown flanks
+    is left out, with the reason.
     """
     _check_batches(pinions, wheels)
     pair = pair_of(pinions[0], wheels[0], centre_distance_mm)
@@ -54,6 +60,8 @@ def rank_pairs(
     herringbone = pair.gear.kind == "herringbone"
     if rank_by == "shuttle" and not (herringbone and mounting == "floating"):
         raise InputError("only a floating herringbone pair can be ranked by its shuttle")
+    if rank_by == "apex_mismatch" and not herringbone:
+        raise InputError("only a herringbone pair can be ranked by its apex mismatch")
     left_out: dict[str, str] = {}
     pinion_flanks = _usable(pinions, pair, sides, "pinion", left_out)
     wheel_flanks = _usable(wheels, from_mate(pair), sides, "wheel", left_out)
@@ -68,6 +76,8 @@ def rank_pairs(
             matches.append({"pinion": pinion, "wheel": wheel, **starts[0], "starts": starts})
         progress(done, len(pinion_flanks) * len(wheel_flanks))
     matches.sort(key=lambda match: match["score_um"])
+    chosen = _assign(matches)
+    held = _held_warnings(pair, chosen) if herringbone and mounting == "held" else []
     return {
         "schema": PAIRING_SCHEMA,
         "rank_by": rank_by,
@@ -75,9 +85,9 @@ def rank_pairs(
         **({"mounting": mounting} if herringbone else {}),
         **describe_hunt(pair),
         "matches": matches,
-        "assignment": _assign(matches),
+        "assignment": chosen,
         "not_evaluated": left_out,
-        "warnings": pair_warnings(pair, "mate"),
+        "warnings": pair_warnings(pair, "mate") + held,
     }
 
 
@@ -123,17 +133,43 @@ def _starts(
     contacts = [contacts_of(pair, side, pinion[side], wheel[side]) for side in pinion]
     starts = []
     for index in range(math.gcd(pair.gear.teeth, pair.mate.teeth)):
-        found = [figures(roll(helices, index), mounting) for helices in contacts]
+        runs = [roll(helices, index) for helices in contacts]
+        found = [figures(run, mounting) for run in runs]
         worst: dict[str, float] = {
             key: max(side[key] for side in found)
             for key in ("f_is_um", "F_is_um", "shuttle_um")
             if key in found[0]
         }
-        shuttle = worst.get("shuttle_um", 0.0) * math.tan(pair.gear.base_helix_angle_rad)
-        overall = worst["f_is_um"] + worst["F_is_um"] + shuttle
+        axial = worst.get("shuttle_um", 0.0)
+        if level := [float(r.axial_um.mean(dtype=float)) for r in runs if r.axial_um is not None]:
+            worst["apex_mismatch_um"] = max(map(abs, level))
+            worst["shim_um"] = (max(level) + min(level)) / 2
+            worst["mismatch_after_shim_um"] = (max(level) - min(level)) / 2
+            axial += 2 * worst["apex_mismatch_um"] if mounting == "held" else 0.0
+        overall = worst["f_is_um"] + worst["F_is_um"]
+        overall += axial * math.tan(pair.gear.base_helix_angle_rad)
         worst["score_um"] = overall if rank_by == "overall" else worst[f"{rank_by}_um"]
         starts.append({"start_tooth": index + 1} | {k: round(v, 3) for k, v in worst.items()})
     return sorted(starts, key=lambda start: start["score_um"])
+
+
+def _held_warnings(pair: GearPair, chosen: list[Match]) -> list[str]:
+    notable_um = _NOTABLE_GAP_UM / (2 * math.tan(pair.gear.base_helix_angle_rad))
+    warnings = []
+    for match in chosen:
+        if match["apex_mismatch_um"] <= notable_um:
+            continue
+        cure = describe_move(match["shim_um"], "the pinion", "the wheel")
+        if (left_um := match["mismatch_after_shim_um"]) > notable_um:
+            cure = (
+                f"No shim suits both sides: the best leaves {left_um:.0f} µm. Name the loaded side."
+            )
+        warnings.append(
+            f"the apexes of {match['pinion']} and {match['wheel']} are "
+            f"{match['apex_mismatch_um']:.0f} µm apart, so held, one helix takes more of the load. "
+            + cure
+        )
+    return warnings
 
 
 def _assign(matches: list[Match]) -> list[Match]:
