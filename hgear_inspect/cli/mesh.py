@@ -29,7 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("pair", metavar="PAIR.yaml", help="the gears, their errors and the load")
     parser.add_argument("--json", action="store_true", help="print the result as JSON, and no more")
     parser.add_argument(
-        "--out", metavar="DIR", help="write result.json, report.html, result.dfq and CSV curves"
+        "--out",
+        metavar="DIR",
+        help="write result.json, report.html, result.dfq and CSV curves, with a torque sweep",
     )
 
 
@@ -37,18 +39,18 @@ def run(args: argparse.Namespace) -> int:
     if args.out is not None:
         check_output_folder(args.out)
     with replacing(args.out, PREDICTION_FILES, inputs=[args.pair]):
-        prediction = _predict(args.pair)
+        prediction = _predict(args.pair, for_report=args.out is not None)
         if args.out is not None:
             write_prediction(args.out, prediction)
     print(json.dumps(prediction.result) if args.json else format_summary(prediction.result))
     return 0
 
 
-def _predict(pair_file: str) -> mechanics.Prediction:
+def _predict(pair_file: str, *, for_report: bool) -> mechanics.Prediction:
     pair, progress = mechanics.load_pair(pair_file), _Progress()
     try:
         scans, sources = read_scans(pair, Path(os.path.dirname(pair_file)))
-        prediction = mechanics.predict_mesh(pair, scans, progress=progress)
+        prediction = mechanics.predict_mesh(pair, scans, progress=progress, for_report=for_report)
     except InputError as error:
         raise InputError(f"{pair_file}: {error}") from None
     finally:

@@ -40,6 +40,8 @@ def _refuse_yes_no(given: object) -> object:
 _Deviation = Annotated[float, Field(ge=-2000, le=2000), BeforeValidator(_refuse_yes_no)]
 _Speed = Annotated[float, Field(gt=0, le=500_000), BeforeValidator(_refuse_yes_no)]
 
+_Torque = Annotated[float, Field(gt=0, le=1e9), BeforeValidator(_refuse_yes_no)]
+
 
 class Operation(Settings):
     """The load and the mounting."""
@@ -153,13 +155,19 @@ class DynamicsSettings(Settings):
     groove_damping_ratio: float = Field(default=0.02, ge=0.005, le=1)
     backlash_um: float | None = Field(default=None, ge=0, le=20_000)
     """Along the transverse line of action. Default: as drawn, or the usual least for the size."""
-    mesh_in_impact: bool = True
+    mesh_in_impact: bool = False
+    """Also give the levels with an impact pulse on top of the tips' contact: an upper bound."""
+    start_up_s: float = Field(default=0.01, ge=0, le=1)
+    """The time in which a floating pinion's torque and speed rise evenly from rest."""
     sweep_rpm: tuple[_Speed, ...] | None = Field(default=None, max_length=500)
     """Pinion speeds. Default: 0.25 to 2 times the operating speed; empty for no sweep."""
+    sweep_torque_Nm: tuple[_Torque, ...] | None = Field(default=None, max_length=50)
+    """On the pinion. Default: in a report, 0.25 to 1.5 times the operating torque; else none."""
 
 
 class SolverSettings(Settings):
     positions_per_cycle: int = Field(default=32, ge=8, le=256)
+    """Unless it is stated, the dynamics raise it, and the slices, as far as a speed needs."""
     face_slices: int = Field(default=24, ge=4, le=128)
     """Of one helix."""
 

@@ -25,7 +25,7 @@ from hgear_inspect.results.findings import lookup
 if TYPE_CHECKING:
     from hgear_inspect.mechanics import Prediction
 
-_TABLES = ("long_period", "impact", "spectrum")
+_TABLES = ("long_period", "impact", "spectrum", "time_history", "start_up")
 PREDICTION_FILES = ("result.json", "result.dfq", "report.html", *(f"{t}.csv" for t in _TABLES))
 _DFQ_UNITS = {
     "axial_float_um.mean": "µm",
@@ -37,6 +37,11 @@ _DFQ_UNITS = {
     "max_contact_stress_MPa": "MPa",
     "dynamics.transverse.rms_m_per_s2": "m/s2",
     "dynamics.axial.rms_m_per_s2": "m/s2",
+}
+_DFQ_FLOORS = {
+    "loaded_te_um.peak_to_peak": "noise_floor.loaded_te_um",
+    "dynamics.transverse.rms_m_per_s2": "dynamics.transverse.noise_floor_m_per_s2",
+    "dynamics.axial.rms_m_per_s2": "dynamics.axial.noise_floor_m_per_s2",
 }
 
 
@@ -124,17 +129,20 @@ def write_prediction(directory: str | os.PathLike[str], prediction: Prediction) 
 def _csv(columns: dict[str, FloatArray]) -> str:
     text = io.StringIO()
     rows = np.round(np.column_stack(list(columns.values())), 6) + 0.0
+    if "time_s" in columns:
+        rows[:, list(columns).index("time_s")] = columns["time_s"]
     np.savetxt(text, rows, fmt="%.12g", delimiter=",", header=",".join(columns), comments="")
     return text.getvalue()
 
 
 def _dfq(result: dict[str, Any]) -> bytes:
-    """The headline figures, as characteristics without limits."""
+    """The headline figures, as characteristics without limits. None that is only noise."""
     unjudged = {"verdict": "not_toleranced"}
     checks = [
         {"path": path, "value": value, "unit": unit} | unjudged
         for path, unit in _DFQ_UNITS.items()
         if (value := lookup(result, path)) is not None
+        and not (path in _DFQ_FLOORS and value < (lookup(result, _DFQ_FLOORS[path]) or 0))
     ]
     name = result["name"] or "{}/{}".format(*result["pair"]["teeth"])
     return render_dfq([{"recipe": {"name": f"predicted mesh {name}"}, "checks": checks} | unjudged])

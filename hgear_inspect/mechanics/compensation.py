@@ -13,7 +13,9 @@ _SHARE_TOLERANCE = 0.001
 _MOST_SOLVES = 30
 
 
-def compensate(shared: LongPeriod, *, floating: bool, report: Report) -> LongPeriod:
+def compensate(
+    shared: LongPeriod, *, floating: bool, report: Report, bearings_um_per_N: float = 0.0
+) -> LongPeriod:
     """The period at the recommended offset. `shared` is that of the floating pinion.
 
     A floating pinion is assembled where it would float to, on average. A held one starts there,
@@ -34,10 +36,17 @@ def compensate(shared: LongPeriod, *, floating: bool, report: Report) -> LongPer
     # The answer lies between the extremes of the float.
     low = shared.offset_um + float(shared.float_um.min())
     high = shared.offset_um + float(shared.float_um.max())
-    slope = -float(mesh.leads[0] * shared.stiffness_N_per_um.mean()) / mesh.force_N
+    compliance = 1 / shared.stiffness_N_per_um.mean() + 2 * bearings_um_per_N * mesh.leads[0] ** 2
+    slope = -float(mesh.leads[0] / compliance) / mesh.force_N
     earlier = None
     for _ in range(_MOST_SOLVES):
-        period = solve_long_period(mesh, floating=False, offset_um=offset, report=report)
+        period = solve_long_period(
+            mesh,
+            floating=False,
+            offset_um=offset,
+            report=report,
+            bearings_um_per_N=bearings_um_per_N,
+        )
         excess = float(period.share[0]) - 0.5
         if abs(excess) <= _SHARE_TOLERANCE:
             return period

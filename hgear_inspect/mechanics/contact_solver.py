@@ -108,10 +108,14 @@ def solve_contact(
             approach[h] = closed + nearest
             for i in range(bounds[h], bounds[h + 1]):
                 loads[i] = closed * response[0, i] - response[1, i] if loaded[i] else 0.0
-            for i in range(bounds[h], bounds[h + 1]):
                 remaining[i] = gaps[i] - nearest - closed
-                for j in range(bounds[h], bounds[h + 1]):
-                    remaining[i] += flexibility[i, j] * loads[j]
+            left = remaining[bounds[h] : bounds[h + 1]]
+            for j in range(bounds[h], bounds[h + 1]):
+                if loaded[j]:
+                    load, column = loads[j], flexibility[j, bounds[h] : bounds[h + 1]]  # symmetric
+                    for i in range(len(left)):
+                        left[i] += column[i] * load
+            for i in range(bounds[h], bounds[h + 1]):
                 if loads[i] < 0 or not (loaded[i] or remaining[i] >= -_TOLERANCE * closed):
                     index[wrong] = i
                     wrong += 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -19,6 +20,20 @@ Report = Callable[[float], None]
 
 _FORCE, _APPROACH, _NEAREST, _STRESS = range(4)
 _LARGEST_RESIDUAL = 1e-7
+
+
+class Solution(NamedTuple):
+    """One position, in some mesh cycles."""
+
+    figures: FloatArray
+    """(4, cycle, helix): force, approach, nearest gap and stress."""
+    mean_loads_N: FloatArray
+    highest_loads_N: FloatArray
+    residuals: FloatArray
+
+    @property
+    def stress_MPa(self) -> FloatArray:
+        return self.figures[_STRESS]
 
 
 @dataclass(frozen=True)
@@ -42,6 +57,37 @@ class LongPeriod:
     """The worst imbalance, over the force."""
     gap_residual: float
     """The worst overlap of flanks, or gap under a load, over the deflection."""
+    bearings_um_per_N: float = 0.0
+    """How far a held pinion moves against the wheel under axial force: both bearings in series."""
+    first_cycle: int = 0
+    """With the arrays' length, it says which part of a long period was solved."""
+    highest_loads_N: tuple[FloatArray, ...] = ()
+    """For each of the mesh's positions, each point's highest load in any cycle."""
+
+    @property
+    def cycles(self) -> range:
+        return range(
+            self.first_cycle, self.first_cycle + len(self.force_N) // len(self.mesh.positions)
+        )
+
+    def solve_at(self, position: Position, cycles: range) -> Solution:
+        """Any position, mounted as this period is."""
+        return _solve(
+            self.mesh, position, cycles, self.floating, self.offset_um, self.bearings_um_per_N
+        )
+
+    def solve_like(
+        self, mesh: Mesh, cycles: range | None = None, report: Report = lambda _: None
+    ) -> LongPeriod:
+        """Another mesh, mounted as this period is."""
+        return solve_long_period(
+            mesh,
+            floating=self.floating,
+            offset_um=self.offset_um,
+            report=report,
+            bearings_um_per_N=self.bearings_um_per_N,
+            cycles=cycles,
+        )
 
     @property
     def share(self) -> FloatArray:
@@ -56,7 +102,7 @@ class LongPeriod:
     @property
     def float_um(self) -> FloatArray:
         """(sample,): how far the pinion has moved toward +z from where it was assembled."""
-        if not self.floating:
+        if not (self.floating or self.bearings_um_per_N):
             return np.zeros(len(self.force_N))
         upper, lower = self.approach_um.T
         return (lower - upper) / (2 * self.mesh.leads[0])
@@ -73,22 +119,32 @@ class LongPeriod:
 
 
 def solve_long_period(
-    mesh: Mesh, *, floating: bool, offset_um: float, report: Report = lambda _: None
+    mesh: Mesh,
+    *,
+    floating: bool,
+    offset_um: float,
+    report: Report = lambda _: None,
+    bearings_um_per_N: float = 0.0,
+    cycles: range | None = None,
 ) -> LongPeriod:
+    """Over all cycles by default. Only a held herringbone pair's loads depend on the bearings."""
+    cycles = cycles or range(mesh.cycles)
     steps, helices = len(mesh.positions), len(mesh.helices)
-    figures = np.zeros((4, mesh.cycles, steps, helices))
+    bearings = bearings_um_per_N if helices == 2 and not floating else 0.0
+    figures = np.zeros((4, len(cycles), steps, helices))
     line_load = np.zeros((helices, mesh.solver.face_slices))
-    residuals, tip_load = np.zeros(2), 0.0
+    residuals, tip_load, highest = np.zeros(2), 0.0, []
     for step, position in enumerate(mesh.positions):
-        figures[:, :, step], loads, worst = _solve(
-            mesh, position, 0, mesh.cycles, floating, offset_um
-        )
-        residuals = np.maximum(residuals, worst)
+        solution = _solve(mesh, position, cycles, floating, offset_um, bearings)
+        figures[:, :, step], loads = solution.figures, solution.mean_loads_N
+        highest.append(solution.highest_loads_N)
+        residuals = np.maximum(residuals, solution.residuals)
         tip_load += loads[position.squared_stress_per_N == 0].sum()
         for h, points in enumerate(position.points):
             edges = mesh.plane.slice_edges_mm(points.helix)
+            below = np.clip((edges[:, None] - points.z_mm) / points.width_mm + 0.5, 0, 1)
             own = loads[position.bounds[h] : position.bounds[h + 1]]
-            line_load[h] += np.histogram(points.z_mm, edges, weights=own)[0] / np.diff(edges)
+            line_load[h] += np.diff(below @ own) / np.diff(edges)
         report((step + 1) / steps)
     force, approach, nearest, stress = figures.reshape(4, -1, helices)
     return LongPeriod(
@@ -103,47 +159,62 @@ def solve_long_period(
         float(tip_load / steps / mesh.force_N),
         float(residuals[0]),
         float(residuals[1]),
+        bearings,
+        cycles.start,
+        tuple(highest),
     )
 
 
 def loads_at(period: LongPeriod, sample: int) -> tuple[Position, int, FloatArray]:
     """The position, the mesh cycle and the load on each point in N, at one sample."""
-    cycle, step = divmod(sample, len(period.mesh.positions))
-    position = period.mesh.positions[step]
-    _, loads, _ = _solve(period.mesh, position, cycle, 1, period.floating, period.offset_um)
-    return position, cycle, loads
+    index, step = divmod(sample, len(period.mesh.positions))
+    position, cycle = period.mesh.positions[step], period.cycles[index]
+    return position, cycle, period.solve_at(position, range(cycle, cycle + 1)).mean_loads_N
 
 
 def _solve(
-    mesh: Mesh, position: Position, first: int, cycles: int, floating: bool, offset_um: float
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Figures (4, cycle, helix), each point's mean load, and the two residuals."""
-    figures = np.zeros((4, cycles, len(mesh.helices)))
-    load_sum, residuals = np.zeros(len(position.lead)), np.zeros(2)
+    mesh: Mesh,
+    position: Position,
+    cycles: range,
+    floating: bool,
+    offset_um: float,
+    bearings_um_per_N: float,
+) -> Solution:
+    """The bearings give by c·lead·(F₁ − F₂), which opens one helix and closes the other.
+
+    With F₁ + F₂ fixed, that is the same as a spring of 2·c·lead² behind each helix.
+    """
+    behind = 2 * bearings_um_per_N * mesh.leads[0] ** 2
+    flexibility = position.flexibility_um_per_N
+    if behind:
+        flexibility = flexibility + behind * np.equal.outer(position.lead, position.lead)
+    figures = np.zeros((4, len(cycles), len(mesh.helices)))
+    loads, residuals = np.zeros((2, len(position.lead))), np.zeros(2)
     solved = _solve_cycles(
-        position.flexibility_um_per_N,
+        flexibility,
         position.gaps.pinion_um + position.lead * offset_um,
         position.gaps.wheel_um,
         position.bounds,
         position.squared_stress_per_N,
         mesh.force_N,
         floating,
-        first,
+        cycles.start,
         contact_solver.MAX_PIVOTS,
         figures,
-        load_sum,
+        loads,
         residuals,
     )
-    if solved < cycles:
+    if solved < len(cycles):
         raise ConvergenceError(
-            f"the loaded contact did not converge in mesh cycle {first + solved + 1}"
+            f"the loaded contact did not converge in mesh cycle {cycles[solved] % mesh.cycles + 1}"
         )
     if not residuals.max() <= _LARGEST_RESIDUAL:
         raise ConvergenceError(
             f"the loaded contact did not converge: a residual of {residuals.max():.1e} remains; "
             "is pinion_torque_Nm far too small for these errors?"
         )
-    return figures, load_sum / cycles, residuals
+    figures[_APPROACH] -= behind * figures[_FORCE]
+    return Solution(figures, loads[0] / len(cycles), loads[1], residuals)
 
 
 @njit(cache=True, nogil=True)
@@ -158,10 +229,11 @@ def _solve_cycles(
     first: int,
     max_pivots: int,
     figures: FloatArray,
-    load_sum: FloatArray,
+    sum_and_highest: FloatArray,
     residuals: FloatArray,
 ) -> int:
     """Fill the last three arrays, and return how many cycles converged."""
+    load_sum, highest = sum_and_highest[0], sum_and_highest[1]
     size, cycles, helices = len(load_sum), figures.shape[1], figures.shape[2]
     gaps, loaded = np.zeros(size), squared_stress > 0
     for cycle in range(cycles):
@@ -188,6 +260,7 @@ def _solve_cycles(
             for i in range(bounds[h], bounds[h + 1]):
                 carried += loads[i]
                 load_sum[i] += loads[i]
+                highest[i] = max(highest[i], loads[i])
                 peak = max(peak, loads[i] * squared_stress[i])
                 misfit = abs(remaining[i]) if loads[i] > 0 else -remaining[i]
                 residuals[1] = max(residuals[1], misfit / deflection)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,21 +82,38 @@ class Mesh:
         self.cycles = math.lcm(len(gaps.pinion_um), len(gaps.wheel_um))
         """After which all repeats: lcm(z1, z2), or fewer where a gear's teeth are alike."""
 
-    def position(self, fraction: float) -> Position:
-        points = tuple(self.plane.points(helix, fraction) for helix in self.helices)
+    def with_surfaces(self, surfaces: tuple[Surfaces, Surfaces]) -> Mesh:
+        """The same teeth with other deviations, without working out their compliance again."""
+        other = copy.copy(self)
+        other.surfaces = surfaces
+        other.positions = [replace(one, gaps=other._all_gaps(one.points)) for one in self.positions]
+        return other
+
+    def position(self, fraction: float, finer_at: tuple[Helix, float] | None = None) -> Position:
+        """`finer_at` is a helix, and the z round which its lines are cut finer."""
+        finer = dict([finer_at] if finer_at else [])
+        points = tuple(self.plane.points(h, fraction, finer.get(h)) for h in self.helices)
         sizes = [len(part) for part in points]
         bounds = np.cumsum([0, *sizes], dtype=np.int64)
         flexibility = np.zeros((bounds[-1], bounds[-1]))
-        for part, first, last in zip(points, bounds, bounds[1:], strict=False):
-            flexibility[first:last, first:last] = self.compliance.matrix(part)
+        flexibility[: sizes[0], : sizes[0]] = self.compliance.matrix(points[0])
+        if len(points) == 2:
+            mirror = _mirror_order(*points)
+            flexibility[sizes[0] :, sizes[0] :] = (
+                self.compliance.matrix(points[1])
+                if mirror is None
+                else flexibility[np.ix_(mirror, mirror)]
+            )
+        stress = [self.compliance.squared_stress_per_N(p) * (p.separation_um == 0) for p in points]
+        gaps, lead = self._all_gaps(points), np.repeat(self.leads, sizes)
+        return Position(points, bounds, flexibility, gaps, lead, np.concatenate(stress))
+
+    def _all_gaps(self, points: tuple[ContactPoints, ...]) -> GapTables:
         tables = [self.gaps(part) for part in points]
-        gaps = GapTables(
+        return GapTables(
             np.hstack([table.pinion_um for table in tables]),
             np.hstack([table.wheel_um for table in tables]),
         )
-        stress = [self.compliance.squared_stress_per_N(p) * (p.separation_um == 0) for p in points]
-        lead = np.repeat(self.leads, sizes)
-        return Position(points, bounds, flexibility, gaps, lead, np.concatenate(stress))
 
     def gaps(self, points: ContactPoints) -> GapTables:
         tables = []
@@ -119,3 +137,12 @@ class Mesh:
         staggered = stagger_mismatch(self.pair)[0] if helix == "upper" else 0
         wheel = self.operation.wheel_tooth - 1 - forward + staggered
         return forward % self.pair.gear.teeth, wheel % self.pair.mate.teeth
+
+
+def _mirror_order(upper: ContactPoints, lower: ContactPoints) -> NDArray[np.intp] | None:
+    """The upper point of which each lower one is the mirror image, if it is so."""
+    order = np.lexsort((-upper.z_mm, upper.line))
+    if len(upper) != len(lower):
+        return None
+    apart = upper.z_mm[order] + lower.z_mm, upper.pinion_roll_mm[order] - lower.pinion_roll_mm
+    return order if np.abs(apart).max() < 1e-9 else None

@@ -11,6 +11,7 @@ from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import FloatArray, Gear, GearPair, Recipe
 from hgear_inspect.mechanics.analysis import Analysis
+from hgear_inspect.mechanics.assumptions import assumptions
 from hgear_inspect.mechanics.figures import json_ready
 from hgear_inspect.mechanics.mesh import Mesh
 from hgear_inspect.mechanics.pair_file import ROLES, Inspection, PairFile, Role
@@ -28,7 +29,7 @@ class Prediction:
     result: dict[str, Any]
     """Ready for JSON."""
     tables: dict[str, dict[str, FloatArray]]
-    """Columns by name, too long for the result: `long_period`, `impact` and `spectrum`."""
+    """Columns by name: `long_period`, `impact`, `spectrum`, `time_history` and `start_up`."""
 
 
 def predict_mesh(
@@ -36,13 +37,18 @@ def predict_mesh(
     scans: Mapping[Role, FlankMap] | None = None,
     *,
     progress: Progress = lambda _stage, _done: None,
+    for_report: bool = False,
 ) -> Prediction:
     """How a pair will run. `scans` has the flank map of each gear that is an inspection.
+
+    `for_report` adds the slow extras: a torque sweep, and a floating pair's figures if held.
 
     Raises InputError for gears that cannot run together or a scan with holes, and
     ConvergenceError for a solve that does not converge.
     """
-    analysis = Analysis(build_mesh(pair, scans or {}), pair.dynamics, progress)
+    mesh = build_mesh(pair, scans or {})
+    analysis = Analysis(mesh, pair.dynamics, progress, for_report=for_report)
+    analysis.values["assumptions"] = assumptions(pair, mesh)
     result = {"schema": MESH_SCHEMA, "software_version": __version__, "name": pair.name}
     notes = {"not_evaluated": analysis.not_evaluated, "warnings": analysis.warnings}
     return Prediction(json_ready(result | analysis.values | notes), analysis.tables)

@@ -44,6 +44,7 @@ def test_the_sample_pair_floats_by_its_apex_offset(samples, capsys):
     assert 600 < result["max_contact_stress_MPa"] < 1300
     assert result["dynamics"]["mesh_frequency_Hz"] == pytest.approx(1000, abs=1)
     assert len(result["speed_sweep"]["axial_rms_m_per_s2"]) == 15
+    assert "torque_sweep" not in result
     assert "Loaded contact:" in progress
     assert progress.endswith("100 %\n")
 
@@ -67,6 +68,19 @@ def test_the_summary_and_the_folder(mesh, tmp_path):
     page = (out / "report.html").read_text()
     assert "&lt;b&gt;A&lt;/b&gt;" in page
     assert "Move the pinion 40.0 µm" in page
+    for heading in (
+        "Before the shim, upper",
+        "After, lower",
+        "Torque sweep",
+        "Natural freq",
+        "Bore",
+    ):
+        assert heading in page
+    assert result["torque_sweep"]["pinion_torque_Nm"] == [1500, 3000, 4500, 6000, 7500, 9000]
+    assert result["torque_sweep"]["max_contact_stress_MPa"][3] == result["max_contact_stress_MPa"]
+    history = np.genfromtxt(out / "time_history.csv", delimiter=",", names=True)
+    carried = history["upper_force_N"] + history["lower_force_N"]
+    assert carried.mean() == pytest.approx(result["pair"]["force_N"], rel=1e-4)
     assert "recommended_axial_offset_um" in (out / "result.dfq").read_text()
 
     assert mesh(spur_pair(), "--out", out)[0] == 0
@@ -100,6 +114,8 @@ def changed(path, value):
         (changed("centre_distance_mm", 220), "do not reach"),
         (changed("operation.pinion_torque_Nm", 0), "operation.pinion_torque_Nm"),
         (changed("operation.pinion_speed_rpm", float("nan")), "pinion_speed_rpm"),
+        (changed("dynamics.sweep_torque_Nm", [100, -5]), "dynamics.sweep_torque_Nm"),
+        (changed("dynamics.start_up_s", -1), "dynamics.start_up_s"),
         (changed("operation.axial_mount", "loose"), "'floating' or 'held'"),
         (changed("operation.wheel_tooth", 31), "operation.wheel_tooth"),
         (changed("errors.wheel.pitch_um.upper", [0, 1]), "pitch_um.upper has 2 values for 30"),

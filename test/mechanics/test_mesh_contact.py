@@ -103,14 +103,15 @@ def test_the_pinion_floats_by_the_apex_offset_and_a_shim_cancels_it(apex_um):
     assert floating["axial_float_um"]["mean"] == pytest.approx(apex_um, abs=1)
     assert floating["compensation"]["after"]["axial_float_um"]["mean"] == pytest.approx(0, abs=1e-6)
 
-    held = result_of(symmetry_pair(errors=errors, solver=COARSE, operation={"axial_mount": "held"}))
+    blocks = {"errors": errors, "solver": COARSE, "dynamics": {"axial_bearing_N_per_um": 1e6}}
+    held = result_of(symmetry_pair(**blocks, operation={"axial_mount": "held"}))
     assert held["load_share"]["upper"] > 0.95
     assert held["max_contact_stress_MPa"] > 1.3 * floating["max_contact_stress_MPa"]
     offset = held["recommended_axial_offset_um"]
     assert offset == pytest.approx(apex_um, abs=1)
 
     operation = {"axial_mount": "held", "axial_offset_um": offset}
-    shimmed = result_of(symmetry_pair(errors=errors, solver=COARSE, operation=operation))
+    shimmed = result_of(symmetry_pair(**blocks, operation=operation))
     assert shimmed["load_share"]["upper"] == pytest.approx(0.5, abs=0.02)
     assert shimmed["compensation"]["advice"] == "No shim is needed."
     assert held["compensation"]["after"]["max_contact_stress_MPa"] == pytest.approx(
@@ -219,7 +220,7 @@ def test_a_helix_that_stands_off_by_more_than_the_backlash_is_warned_of():
     contents = symmetry_pair(
         errors={"wheel": {"apex_offset_um": 200}},
         operation={"axial_mount": "held"},
-        dynamics={"backlash_um": 100},
+        dynamics={"backlash_um": 100, "axial_bearing_N_per_um": 1e4},
         solver=COARSE,
     )
     assert any("would jam" in warning for warning in result_of(contents)["warnings"])

@@ -193,12 +193,25 @@ def test_pitch_deviation_brings_sidebands_at_the_shaft_frequencies(study):
     assert np.all(np.abs(orders - np.round(orders)).min(axis=1) < 1e-6)
 
 
-def test_the_impact_pulse_can_be_left_out(study):
-    both = study[0]["dynamics"]
-    plain = result_of(pitch_study(0, solver=QUICK, dynamics=NO_SWEEP | {"mesh_in_impact": False}))
-    rms = plain["dynamics"]["transverse"]["rms_m_per_s2"]
-    assert both["without_impact_pulse"]["transverse_rms_m_per_s2"] == rms
-    assert both["transverse"]["rms_m_per_s2"] > 1.5 * rms
+def test_the_headline_never_adds_a_pulse_to_the_tips_contact(study):
+    """The linear response to the loaded TE alone, harmonic by harmonic, gives the same."""
+    contents = pitch_study(0, solver=QUICK, dynamics=NO_SWEEP | {"mesh_in_impact": True})
+    found, period = result_of(contents)["dynamics"], period_of(contents)
+    model = build_model(period.mesh, DynamicsSettings(), period.stiffness_N_per_um.mean(axis=0))
+    stiffness, damping = model.in_mesh()
+    power = 0.0
+    for order, te in enumerate(np.fft.rfft(period.approach_um[:, 0])[1:-1] / 8, start=1):
+        omega = math.tau * order * 2000 / 60 * 17
+        teeth = model.mesh_stiffness_N_per_um + 1j * omega * model.mesh_damping_Ns_per_um
+        impedance = stiffness + 1j * omega * damping - omega**2 * np.diag(model.mass_kg) * 1e-6
+        motion = model.outputs[0] @ np.linalg.solve(impedance, model.drive.T @ teeth * te)
+        power += abs(motion * omega**2 * 1e-6) ** 2 / 2
+    rms = found["transverse"]["rms_m_per_s2"]
+    assert rms == pytest.approx(math.sqrt(power), rel=0.2)
+    assert rms == study[0]["dynamics"]["transverse"]["rms_m_per_s2"]
+    assert found["without_impact_pulse"]["transverse_rms_m_per_s2"] == rms
+    assert found["with_impact_pulse"]["transverse_rms_m_per_s2"] > 1.5 * rms
+    assert "with_impact_pulse" not in study[0]["dynamics"]
 
 
 def test_the_spectrum_holds_the_power_of_the_rms(study):
@@ -222,8 +235,9 @@ def test_a_sweep_peaks_where_the_mesh_frequency_meets_a_natural_one():
 def test_a_held_pinion_with_one_helix_off_the_mesh_runs_on_the_other():
     operation = {"pinion_speed_rpm": 1765, "axial_mount": "held"}
     errors = {"wheel": {"apex_offset_um": 180}}
+    stiff = NO_SWEEP | {"axial_bearing_N_per_um": 2000}
     result = result_of(
-        symmetry_pair(operation=operation, errors=errors, dynamics=NO_SWEEP, solver=QUICK)
+        symmetry_pair(operation=operation, errors=errors, dynamics=stiff, solver=QUICK)
     )
     assert result["dynamics"]["separated_fraction"] == {"upper": 0, "lower": 1}
     assert result["mesh_in_impact_N"]["lower"]["max"] == 0

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hgear_inspect.gear import Gear
 from hgear_inspect.mechanics import PairFile, predict_mesh
 from hgear_inspect.mechanics.long_period import loads_at, solve_long_period
 from hgear_inspect.mechanics.prediction import build_mesh
@@ -74,6 +75,21 @@ def pitch_study(scale, **blocks):
         errors={"pinion": errors(17, 16, 1), "wheel": errors(44, 20, 2)},
         **blocks,
     )
+
+
+def with_tip_relief(contents, relief_um, depth_modules=0.6):
+    """On both gears, linear, from that far below the tip."""
+    gears = {role: Gear.model_validate(contents[role]) for role in ("pinion", "wheel")}
+    starts = {
+        role: 2 * (gear.tip_radius_mm - depth_modules * gear.normal_module_mm)
+        for role, gear in gears.items()
+    }
+    return contents | {
+        "modifications": {
+            role: {"tip_relief_um": relief_um, "tip_relief_start_diameter_mm": start}
+            for role, start in starts.items()
+        }
+    }
 
 
 def mesh_of(contents, **scans):

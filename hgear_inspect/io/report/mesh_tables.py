@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 from hgear_inspect.results.findings import lookup
@@ -18,6 +20,23 @@ _BEFORE_AND_AFTER = (
     ("Highest share of one helix", "peak_load_share", ".1%"),
     ("Highest contact stress, MPa", "max_contact_stress_MPa", ".0f"),
 )
+_START_UP = (
+    ("Furthest float, µm", "peak_float_um", "z.1f"),
+    ("Steady float, µm", "steady_float_um", "z.1f"),
+    ("Greatest axial force, N", "peak_axial_force_N", "z.0f"),
+)
+_ASSUMED = (
+    ("Bore, mm", "bodies.{}.bore_diameter_mm", ".1f"),
+    ("Young's modulus, MPa", "bodies.{}.youngs_modulus_MPa", ".0f"),
+    ("Mass, kg", "bodies.{}.mass_kg", ".4g"),
+    ("Inertia, kg·m²", "bodies.{}.inertia_kg_m2", ".4g"),
+    ("Radial bearings, N/µm", "dynamics.radial_bearing_N_per_um", "g"),
+    ("Axial bearing, unless floating, N/µm", "dynamics.axial_bearing_N_per_um", "g"),
+    ("Damping ratio of the bearings", "dynamics.bearing_damping_ratio", "g"),
+    ("Damping ratio of the mesh", "dynamics.mesh_damping_ratio", "g"),
+    ("Backlash of the pair, µm", "dynamics.backlash_um", ".0f"),
+)
+_DIRECTIONS = ("transverse", "axial")
 
 
 def title(result: Result) -> list[str]:
@@ -51,10 +70,46 @@ def summary_tables(result: Result) -> list[Table]:
         tables.append(table)
     if "dynamics" in result:
         tables.append(_dynamics(result["dynamics"]))
+    if start := result.get("start_up"):
+        table = [[f"Start-up in {start['ramp_s'] * 1e3:g} ms", "before", "after"]]
+        for label, key, style in _START_UP:
+            table.append([label, *(format(start[when][key], style) for when in table[0][1:])])
+        tables.append(table)
     if sweep := result.get("speed_sweep"):
-        table = [["Speed sweep, RMS in m/s²", "transverse", "axial", "dyn. factor"]]
-        for speed, transverse, axial, factor in zip(*sweep.values(), strict=True):
-            table.append([f"{speed:.0f} rpm", f"{transverse:.1f}", f"{axial:.1f}", f"{factor:.2f}"])
+        table = [["Speed sweep, RMS in m/s²", *_DIRECTIONS, "dyn. factor"]]
+        for row in _rows(sweep):
+            levels = (
+                _above(row[f"{way}_rms_m_per_s2"], row.get(f"{way}_noise_floor_m_per_s2", 0.0))
+                for way in _DIRECTIONS
+            )
+            table.append(
+                [f"{row['pinion_speed_rpm']:.0f} rpm", *levels, f"{row['dynamic_factor']:.2f}"]
+            )
+        tables.append(table)
+    if sweep := result.get("torque_sweep"):
+        table = [["Torque sweep", "TE, µm", "1 × mesh", "N/(mm·µm)", "MPa"]]
+        tables.append(table + [_torque_row(row) for row in _rows(sweep)])
+    if "assumptions" in result:
+        tables.append(_assumed(result["assumptions"]))
+    return tables
+
+
+def detail_tables(result: Result) -> list[Table]:
+    """For the report only."""
+    floors = result.get("noise_floor", {}).get("loaded_te_harmonics_um", itertools.repeat(0.0))
+    amplitudes = [
+        _above(*one, 3) for one in zip(result["loaded_te_harmonics_um"], floors, strict=False)
+    ]
+    orders = [f"{order + 1} ×" for order in range(len(amplitudes))]
+    tables = [[["Loaded TE at the mesh harmonics", *orders], ["Amplitude, µm", *amplitudes]]]
+    if dynamics := result.get("dynamics"):
+        table = [["Natural frequencies", "Hz", "energy in the teeth", "meshing there at, rpm"]]
+        modes = zip(
+            dynamics["natural_frequencies_Hz"], dynamics["tooth_energy_shares"], strict=True
+        )
+        for number, (frequency, share) in enumerate(modes, start=1):
+            speed = frequency * 60 / result["pair"]["teeth"][0]
+            table.append([f"Mode {number}", f"{frequency:.0f}", f"{share:.0%}", f"{speed:.0f}"])
         tables.append(table)
     return tables
 
@@ -63,9 +118,68 @@ def notes(result: Result) -> dict[str, list[str]]:
     found = {
         "Not evaluated": [f"{path}: {why}" for path, why in result["not_evaluated"].items()],
         "Warnings": result["warnings"],
+        "Scan noise": _noise(result["noise_floor"]) if "noise_floor" in result else [],
+        "Modifications": list(_modifications(result.get("assumptions", {}))),
         "Shim": [result["compensation"]["advice"]] if "compensation" in result else [],
     }
     return {name: lines for name, lines in found.items() if lines}
+
+
+def _above(value: float, floor: float, decimals: int = 1) -> str:
+    return f"< {floor:.{decimals}f}" if value < floor else f"{value:.{decimals}f}"
+
+
+def _rows(columns: Result) -> Iterator[Result]:
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+
+
+def _torque_row(row: Result) -> list[str]:
+    return [
+        f"{row['pinion_torque_Nm']:g} N·m",
+        f"{row['loaded_te_peak_to_peak_um']:.2f}",
+        f"{row['loaded_te_harmonics_um'][0]:.2f}",
+        f"{row['mesh_stiffness_N_per_mm_um']:.2f}",
+        f"{row['max_contact_stress_MPa']:.0f}",
+    ]
+
+
+def _noise(floors: Result) -> list[str]:
+    return [
+        f"Alone, it could give ranges of {floors['loaded_te_um']:.1f} µm in loaded TE, "
+        f"{floors['axial_float_um']:.1f} µm in float and {floors['axial_force_N']:.0f} N axially.",
+        f"It may have added {floors['max_contact_stress_MPa']:.0f} MPa to the stress. "
+        "A figure after < is under its noise floor.",
+    ]
+
+
+def _assumed(assumed: Result) -> Table:
+    def cell(path: str, style: str) -> str:
+        return format(lookup(assumed, path), style) + "*" * (path in assumed["defaults"])
+
+    table = [["Assumed (* not stated: a default)", "pinion", "wheel"]]
+    for label, path, style in _ASSUMED:
+        table.append([label, *(cell(path.format(role), style) for role in table[0][1:])])
+    return table
+
+
+def _modifications(assumed: Result) -> Iterator[str]:
+    for role in assumed.get("bodies", ()):
+        if role in assumed["scan_noise_um"]:
+            noise = max(assumed["scan_noise_um"][role].values())
+            yield f"The {role}: as scanned, with {noise:.1f} µm of noise."
+            continue
+        shapes = {helix: _shape(shape) for helix, shape in assumed["modifications"][role].items()}
+        if len(set(shapes.values())) == 1:
+            yield f"The {role}: {shapes.popitem()[1]}."
+        else:
+            yield from (f"The {role}'s {helix} helix: {words}." for helix, words in shapes.items())
+
+
+def _shape(shape: Result) -> str:
+    stated = [f"{key} {value:g}" for key, value in shape.items() if value and key != "relief_shape"]
+    if any("relief" in words for words in stated):
+        stated.append(shape["relief_shape"])
+    return ", ".join(stated) or "no relief and no crowning"
 
 
 def _contact(result: Result) -> Table:
@@ -93,6 +207,9 @@ def _contact(result: Result) -> Table:
 
 
 def _dynamics(dynamics: Result) -> Table:
+    def level(one: Result) -> str:
+        return _above(one["rms_m_per_s2"], one.get("noise_floor_m_per_s2", 0.0))
+
     directions = [dynamics["transverse"], dynamics["axial"]]
     strongest = [
         max(zip(lines["amplitude_m_per_s2"], lines["frequency_Hz"], strict=True), default=None)
@@ -101,13 +218,18 @@ def _dynamics(dynamics: Result) -> Table:
     speed, frequency = dynamics["pinion_speed_rpm"], dynamics["mesh_frequency_Hz"]
     table = [
         [f"Dynamics at {speed:g} rpm, meshing at {frequency:.0f} Hz", "transverse", "axial"],
-        ["RMS acceleration, m/s²", *(f"{one['rms_m_per_s2']:.1f}" for one in directions)],
+        ["RMS acceleration, m/s²", *map(level, directions)],
         ["Strongest line, m/s²", *(f"{line[0]:.1f}" if line else "–" for line in strongest)],
         ["Its frequency, Hz", *(f"{line[1]:.0f}" if line else "–" for line in strongest)],
         ["Dynamic factor", f"{dynamics['dynamic_factor']:.2f}", ""],
     ]
-    if plain := dynamics.get("without_impact_pulse"):
-        rms = (f"{plain[f'{name}_rms_m_per_s2']:.1f}" for name in table[0][1:])
-        table.append(["Without the impact pulse: RMS, m/s²", *rms])
-        table.append(["Without it: dynamic factor", f"{plain['dynamic_factor']:.2f}", ""])
+    if any(floors := [one.get("noise_floor_m_per_s2", 0.0) for one in directions]):
+        table.insert(2, ["Its noise floor, m/s²", *(f"{floor:.1f}" for floor in floors)])
+    for role, halves in dynamics["axial"].get("half_gears", {}).items():
+        for helix, half in halves.items():
+            name = f"the {role}" + ("" if helix == "single" else f"'s {helix} half")
+            table.append([f"RMS of {name}, m/s²", "", level(half)])
+    if bound := dynamics.get("with_impact_pulse"):
+        rms = map(_above, (bound[f"{name}_rms_m_per_s2"] for name in _DIRECTIONS), floors)
+        table.append(["Upper bound, with an impact pulse, m/s²", *rms])
     return table

@@ -9,20 +9,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from hgear_inspect.gear import FloatArray
-from hgear_inspect.mechanics.vibration.lumped import LumpedModel
+from hgear_inspect.mechanics.vibration.lumped import LumpedModel, Z
 
 FORCE, STIFFNESS, APPROACH, DEFLECTION = range(4)
 START, DURATION, PEAK = range(3)
 RECORDS_PER_CYCLE = 64
 
-_RATE, _IMPACT = 4, 5
+_RATE, _IMPACT, _LOAD = 4, 5, 6
 _STEPS_PER_CALL = 200_000
 
 
@@ -36,12 +36,16 @@ class Excitation:
     """(cycle, helix, 3): start and duration, in cycles from that cycle's start, and peak in N."""
 
 
+def _nothing() -> FloatArray:
+    return np.zeros(0)
+
+
 @dataclass(frozen=True)
 class Response:
     """The columns are those of `LumpedModel.outputs`."""
 
     acceleration: FloatArray
-    """In m/s²: means over 1/64 of a mesh cycle."""
+    """In m/s²: means over each record."""
     rms: FloatArray
     """In m/s², from every step."""
     peak_force_N: float
@@ -50,6 +54,14 @@ class Response:
     """(helix,): the part of the time in which the loaded flanks are apart."""
     coasting: bool
     """Whether the other flanks touched."""
+    records_per_cycle: int = RECORDS_PER_CYCLE
+    half_gear_acceleration: FloatArray = field(default_factory=_nothing)
+    """As `acceleration`, with the columns of `LumpedModel.half_gear_outputs`."""
+    half_gear_rms: FloatArray = field(default_factory=_nothing)
+    force_N: FloatArray = field(default_factory=_nothing)
+    """(record, helix): on the loaded flanks, less that on the others."""
+    float_um: FloatArray = field(default_factory=_nothing)
+    """(record,): the pinion's centre above the wheel's, from where it was assembled."""
 
 
 class _System(NamedTuple):
@@ -66,6 +78,8 @@ class _System(NamedTuple):
     first_pulse: int
     last_pulse: int
     frequency: float
+    ramp_cycles: float
+    records_per_cycle: int
 
 
 def integrate(
@@ -78,8 +92,14 @@ def integrate(
     cycles: int,
     start_um: FloatArray | None = None,
     report: Callable[[float], None] = lambda _: None,
+    records_per_cycle: int = RECORDS_PER_CYCLE,
+    ramp_cycles: float = 0.0,
 ) -> Response:
-    """Start at rest, by default under the static load; run in; record from the period's start."""
+    """Start at rest, by default under the static load; run in; record from the period's start.
+
+    Time is counted in mesh cycles at full speed. In the first `ramp_cycles` of it, load and speed
+    rise evenly from 0.
+    """
     pulses = excitation.pulses
     system = _System(
         1e6 / model.mass_kg,
@@ -95,26 +115,35 @@ def integrate(
         math.floor(pulses[..., START].min()),
         math.floor((pulses[..., START] + pulses[..., DURATION]).max()),
         float(mesh_frequency_Hz),
+        float(ramp_cycles),
+        records_per_cycle,
     )
     sample = -run_in_cycles * (len(excitation.contact) // len(pulses)) % len(excitation.contact)
     state = np.zeros((2, len(model.mass_kg)))
     state[0] = _at_rest(model, excitation.contact[sample]) if start_um is None else start_um
-    outputs, helices = model.outputs * 1e-6, len(model.drive)
-    records = np.zeros((cycles * RECORDS_PER_CYCLE, helices + 1))
-    squares, apart, extremes = np.zeros(helices + 1), np.zeros(helices), np.zeros(2)
-    first, chunk = -run_in_cycles * RECORDS_PER_CYCLE, _STEPS_PER_CALL // steps_per_record + 1
+    outputs, helices = np.vstack([model.outputs, model.half_gear_outputs]) * 1e-6, len(model.drive)
+    records = np.zeros((cycles * records_per_cycle, len(outputs) + helices + 1))
+    squares, apart, extremes = np.zeros(len(outputs)), np.zeros(helices), np.zeros(2)
+    first, chunk = -run_in_cycles * records_per_cycle, _STEPS_PER_CALL // steps_per_record + 1
     for start in range(first, len(records), chunk):
         stop = min(start + chunk, len(records))
         sums = (records, squares, apart, extremes)
         _advance(system, state, start, stop, steps_per_record, outputs, *sums)
         report((stop - first) / (len(records) - first))
     steps = len(records) * steps_per_record
+    records /= steps_per_record
+    rms = np.sqrt(squares / steps)
     return Response(
-        records / steps_per_record,
-        np.sqrt(squares / steps),
+        records[:, : helices + 1],
+        rms[: helices + 1],
         float(extremes[0]),
         apart / steps,
         bool(extremes[1] > 0),
+        records_per_cycle,
+        records[:, helices + 1 : len(outputs)],
+        rms[helices + 1 :],
+        records[:, len(outputs) : -1],
+        records[:, -1],
     )
 
 
@@ -151,7 +180,11 @@ def _spline(table: FloatArray, at: float, helix: int, column: int) -> tuple[floa
 
 @njit(cache=True)
 def _excite(system: _System, time_cycles: float, now: FloatArray) -> None:
-    """Fill `now` (helix, 6): the four contact figures, the approach's rate, and the impact."""
+    """Fill `now` (helix, 7): the contact figures, the approach's rate, the impact, the load."""
+    risen = 1.0
+    if system.ramp_cycles > 0:
+        risen = min(time_cycles / system.ramp_cycles, 1.0)
+        time_cycles -= system.ramp_cycles * risen * (1 - risen / 2)
     table, pulses = system.contact, system.pulses
     cycles = len(pulses)
     per_cycle = len(table) // cycles
@@ -161,7 +194,8 @@ def _excite(system: _System, time_cycles: float, now: FloatArray) -> None:
     for helix in range(len(now)):
         now[helix, FORCE], _ = _spline(table, at, helix, FORCE)
         now[helix, APPROACH], slope = _spline(table, at, helix, APPROACH)
-        now[helix, _RATE] = slope * per_cycle * system.frequency
+        now[helix, _RATE] = slope * per_cycle * system.frequency * risen
+        now[helix, _LOAD] = risen
         for column in (STIFFNESS, DEFLECTION):  # these can jump, and a spline would overshoot
             low, high = (
                 table[sample, helix, column],
@@ -205,7 +239,7 @@ def _rates(
         for helix in range(len(now)):
             total += forces[0, helix] * drive[helix, i] + forces[1, helix] * coast[helix, i]
         rates[0, i] = state[1, i]
-        rates[1, i] = (system.load[i] - total) * system.per_mass[i]
+        rates[1, i] = (system.load[i] * now[0, _LOAD] - total) * system.per_mass[i]
 
 
 @njit(cache=True, nogil=True)
@@ -223,23 +257,27 @@ def _advance(
 ) -> None:
     """Advance from one record to another. Those from 0 on are summed into the last four arrays."""
     size, helices = state.shape[1], len(system.drive)
-    step_cycles = 1 / (RECORDS_PER_CYCLE * steps_per_record)
+    step_cycles = 1 / (system.records_per_cycle * steps_per_record)
     step_s = step_cycles / system.frequency
     rates, trial, change = np.zeros((2, size)), np.zeros((2, size)), np.zeros((2, size))
-    now, forces = np.zeros((helices, 6)), np.zeros((2, helices))
-    _excite(system, start / RECORDS_PER_CYCLE, now)
+    now, forces = np.zeros((helices, 7)), np.zeros((2, helices))
+    _excite(system, start / system.records_per_cycle, now)
     for step in range(start * steps_per_record, stop * steps_per_record):
         _rates(system, now, state, rates, forces)
         if step >= 0:
+            record = records[step // steps_per_record]
             for row in range(len(outputs)):
                 value = 0.0
                 for j in range(size):
                     value += outputs[row, j] * rates[1, j]
-                records[step // steps_per_record, row] += value
+                record[row] += value
                 squares[row] += value * value
             total = 0.0
             for helix in range(helices):
                 total += forces[0, helix]
+                record[len(outputs) + helix] += forces[0, helix] - forces[1, helix]
+                pinion, wheel = 4 * helix + Z, 4 * (helices + helix) + Z
+                record[-1] += (state[0, pinion] - state[0, wheel]) / helices
                 apart[helix] += forces[0, helix] == 0
                 extremes[1] = max(extremes[1], forces[1, helix])
             extremes[0] = max(extremes[0], total)

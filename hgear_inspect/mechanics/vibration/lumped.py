@@ -53,6 +53,18 @@ class LumpedModel:
         rows[helices, 0, :, Z] = 1 / helices
         return rows.reshape(helices + 1, -1)
 
+    @property
+    def half_gear_outputs(self) -> FloatArray:
+        """Rows: each half-gear's motion along z, the pinion's first."""
+        return np.eye(len(self.mass_kg))[Z::4]
+
+    def modes(self) -> tuple[FloatArray, FloatArray]:
+        """Undamped frequencies in Hz without free rolling, and the teeth's share of each energy."""
+        scale = 1e3 / np.sqrt(self.mass_kg)
+        squares, shapes = np.linalg.eigh(self.in_mesh()[0] * np.outer(scale, scale))
+        squares, approach = np.abs(squares[1:]), (self.drive * scale) @ shapes[:, 1:]
+        return np.sqrt(squares) / math.tau, self.mesh_stiffness_N_per_um @ approach**2 / squares
+
     def in_mesh(self) -> tuple[FloatArray, FloatArray]:
         """Stiffness and damping with the teeth in contact at their mean stiffness."""
         return (

@@ -1,0 +1,211 @@
+"""The dynamics' part of the result: the operating speed, the start-up and the speed sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from hgear_inspect.gear import FloatArray
+from hgear_inspect.gear.running import DynamicsSettings
+from hgear_inspect.mechanics import figures
+from hgear_inspect.mechanics.errors import ConvergenceError
+from hgear_inspect.mechanics.long_period import LongPeriod
+from hgear_inspect.mechanics.vibration.dynamics import Dynamics, TooSlowError, Vibration
+from hgear_inspect.mechanics.vibration.impact import MeshIn
+from hgear_inspect.mechanics.vibration.noise import Floors, Noise
+from hgear_inspect.mechanics.vibration.resolution import positions_needed, refined
+from hgear_inspect.mechanics.vibration.start_up import start_up
+
+_HISTORY_CYCLES = 4
+"""In the result. The table has a turn of the larger gear, if the teeth differ."""
+_MOST_CURVE_POINTS = 512
+
+
+class VibrationStudy:
+    """The loaded contact holds the tips' early touch, so no level has an impact pulse as well."""
+
+    def __init__(
+        self,
+        period: LongPeriod,
+        shared: LongPeriod,
+        mesh_in: MeshIn,
+        settings: DynamicsSettings,
+        noise: Noise | None,
+        findings: figures.Findings,
+        progress: Callable[[str, float], None],
+    ) -> None:
+        self._mesh, self._shared, self._mesh_in = period.mesh, shared, mesh_in
+        self._settings, self._noise = settings, noise
+        self._found, self._progress = findings, progress
+        self._period = period
+        self._dynamics = self._driven_by(period)
+        self._unresolved: dict[float, int] = {}
+
+    def operate(self, speed_rpm: float, shim_um: float) -> None:
+        found = self._found
+        try:
+            dynamics = self._dynamics = self._resolved(speed_rpm, None)
+            vibration = dynamics.at_speed(speed_rpm, report=partial(self._progress, "Dynamics"))
+        except TooSlowError as error:
+            found.not_evaluated["dynamics"] = str(error)
+            return
+        except ConvergenceError as error:
+            raise ConvergenceError(
+                f"{error}; set dynamics.enabled to false for the loaded contact alone"
+            ) from None
+        self._note_resolution(dynamics, speed_rpm)
+        floors = self._floors(dynamics, vibration)
+        values = found.values["dynamics"] = {"pinion_speed_rpm": speed_rpm}
+        values |= figures.vibration_figures(self._mesh, dynamics, vibration, floors)
+        values["without_impact_pulse"] = self._levels(vibration)
+        found.tables["spectrum"] = self._spectrum(vibration, floors)
+        history = found.tables["time_history"] = self._history(vibration)
+        values["time_history"] = _thinned(history, _HISTORY_CYCLES / vibration.mesh_frequency_Hz)
+        if vibration.response.coasting:
+            found.warnings.append("the teeth cross their backlash and strike the other flanks")
+        found.warnings += [
+            f"the {direction} RMS cannot be told from the scan's noise: all that is known is that "
+            f"it is under {values[direction]['noise_floor_m_per_s2']:.1f} m/s²"
+            for direction in figures.DIRECTIONS
+            if values[direction]["below_noise_floor"]
+        ]
+        if self._settings.mesh_in_impact:
+            self._add_pulse(speed_rpm)
+        if self._mesh.floats:
+            self._start_up(speed_rpm, shim_um)
+
+    def sweep(self, speeds_rpm: Sequence[float], cycles: int) -> None:
+        """Slowest first: its grid serves all that the operating speed's is too coarse for."""
+        rows, operating, finest = [], self._dynamics, None
+        for index, speed in enumerate(speeds_rpm):
+            try:
+                dynamics = operating
+                if positions_needed(operating, speed) > len(operating.period.mesh.positions):
+                    dynamics = finest = finest or self._resolved(speed, cycles, speeds_rpm[-1])
+                vibration = dynamics.at_speed(speed, most_cycles=cycles)
+            except (TooSlowError, ConvergenceError) as error:
+                self._found.not_evaluated[f"speed_sweep at {speed:g} rpm"] = str(error)
+            else:
+                self._note_resolution(dynamics, speed)
+                rows.append({"pinion_speed_rpm": speed} | self._levels(vibration))
+                if floors := self._floors(dynamics, vibration):
+                    for direction, floor in zip(figures.DIRECTIONS, floors.rms, strict=False):
+                        rows[-1][f"{direction}_noise_floor_m_per_s2"] = floor
+            self._progress("Speed sweep", (index + 1) / len(speeds_rpm))
+        if rows:
+            self._found.values["speed_sweep"] = {key: [row[key] for row in rows] for key in rows[0]}
+
+    def warn_of_coarse_grids(self) -> None:
+        if self._unresolved:
+            speed, positions = max(self._unresolved.items())
+            self._found.warnings.append(
+                f"at {speed:g} rpm and below, {positions} positions a cycle do not resolve the "
+                "harmonics that ring the teeth: the vibration there may be too low"
+            )
+
+    def _driven_by(self, period: LongPeriod, *, pulse: bool = False) -> Dynamics:
+        settings = self._settings.model_copy(update={"mesh_in_impact": pulse})
+        return Dynamics(period, self._shared, self._mesh_in, settings)
+
+    def _resolved(self, speed_rpm: float, cycles: int | None, up_to_rpm: float = 0.0) -> Dynamics:
+        """Fine enough for one speed, and with `cycles` and their run-in up to another."""
+        coarse, stretch = self._dynamics, None
+        coarse.steps(speed_rpm, coarse.recorded_cycles(cycles))  # refuses before the slow part
+        positions = positions_needed(coarse, speed_rpm)
+        if cycles:
+            coarse_enough_rpm = speed_rpm * positions / len(coarse.period.mesh.positions)
+            run_in = coarse.steps(min(up_to_rpm, coarse_enough_rpm), 0).run_in_cycles
+            stretch = range(-run_in, cycles + 1)
+        period = refined(self._period, positions, stretch, partial(self._progress, "Finer contact"))
+        return coarse if period is coarse.period else self._driven_by(period)
+
+    def _note_resolution(self, dynamics: Dynamics, speed_rpm: float) -> None:
+        positions = len(dynamics.period.mesh.positions)
+        if positions_needed(self._dynamics, speed_rpm) > positions * 1.1:
+            self._unresolved[speed_rpm] = positions
+
+    def _floors(self, dynamics: Dynamics, vibration: Vibration) -> Floors | None:
+        if self._noise is None:
+            return None
+        if len(dynamics.period.mesh.positions) > len(self._noise.period.mesh.positions):
+            self._noise = Noise(dynamics.period, self._noise.surfaces)
+        return self._noise.floors(dynamics.model, vibration.mesh_frequency_Hz)
+
+    def _levels(self, vibration: Vibration) -> dict[str, float]:
+        transverse, axial = vibration.rms_m_per_s2
+        return {
+            "transverse_rms_m_per_s2": transverse,
+            "axial_rms_m_per_s2": axial,
+            "dynamic_factor": vibration.response.peak_force_N / self._mesh.force_N,
+        }
+
+    def _half_gears(self, columns: FloatArray) -> dict[str, FloatArray]:
+        names = [f"{role}_{helix}" for role in ("pinion", "wheel") for helix in self._mesh.helices]
+        return {f"{name}_axial_m_per_s2": one for name, one in zip(names, columns.T, strict=True)}
+
+    def _spectrum(self, vibration: Vibration, floors: Floors | None) -> dict[str, FloatArray]:
+        frequency, amplitude = vibration.spectrum()
+        table = {"frequency_Hz": frequency}
+        for index, direction in enumerate(figures.DIRECTIONS):
+            table[f"{direction}_m_per_s2"] = amplitude[:, index]
+        table |= self._half_gears(
+            vibration.spectrum_of(vibration.response.half_gear_acceleration)[1]
+        )
+        if floors:
+            for index, direction in enumerate(figures.DIRECTIONS):
+                table[f"{direction}_noise_floor_m_per_s2"] = floors.of_lines(index, frequency)
+        return table
+
+    def _history(self, vibration: Vibration) -> dict[str, FloatArray]:
+        response, pair = vibration.response, self._mesh.pair
+        cycles = max(min(self._mesh.cycles, max(pair.gear.teeth, pair.mate.teeth)), _HISTORY_CYCLES)
+        records = np.arange(cycles * response.records_per_cycle)
+        of_each_helix = {
+            "transverse_m_per_s2": response.acceleration[records],
+            "force_N": response.force_N[records],
+        }
+        return {
+            "time_s": (records + 0.5) / response.records_per_cycle / vibration.mesh_frequency_Hz,
+            **figures.helix_columns(self._mesh, of_each_helix),
+            "axial_m_per_s2": response.acceleration[records, -1],
+            **self._half_gears(response.half_gear_acceleration[records]),
+        }
+
+    def _add_pulse(self, speed_rpm: float) -> None:
+        report = partial(self._progress, "Dynamics with the impact pulse")
+        try:
+            dynamics = self._driven_by(self._dynamics.period, pulse=True)
+            vibration = dynamics.at_speed(speed_rpm, report=report)
+        except ConvergenceError as error:
+            self._found.not_evaluated["dynamics.with_impact_pulse"] = str(error)
+        else:
+            self._found.values["dynamics"]["with_impact_pulse"] = self._levels(vibration)
+
+    def _start_up(self, speed_rpm: float, shim_um: float) -> None:
+        ramp_s, table = self._settings.start_up_s, {}
+        values: figures.Values = {"ramp_s": ramp_s}
+        for when, move_um in (("before", 0.0), ("after", shim_um)):
+            try:
+                values[when], curves = start_up(self._dynamics, speed_rpm, ramp_s, move_um)
+            except TooSlowError as error:
+                self._found.not_evaluated["start_up"] = str(error)
+                return
+            values[when]["curve"] = _thinned(curves, np.inf)
+            table |= {key if key == "time_s" else f"{when}_{key}": curves[key] for key in curves}
+        self._found.values["start_up"], self._found.tables["start_up"] = values, table
+        if starts := values["before"]["starts_at_um"]:
+            self._found.warnings.append(
+                f"the backlash does not let the pinion into mesh where it is assembled: the "
+                f"start-up begins {starts:+.0f} µm from there"
+            )
+
+
+def _thinned(curves: dict[str, FloatArray], until_s: float) -> dict[str, FloatArray]:
+    count = int(np.searchsorted(curves["time_s"], until_s))
+    kept = slice(0, count, -(-count // _MOST_CURVE_POINTS))
+    return {
+        key: curve[kept] if key == "time_s" else curve[kept].round(3)
+        for key, curve in curves.items()
+    }
