@@ -127,7 +127,7 @@ def test_the_command_warns_of_a_drift_before_a_part_fails(tmp_path, capsys):
     damped = json.loads(capsys.readouterr().out)
     assert (damped["parts"], damped["record"], changes(damped)) == (7, 7, ["helix_angle_deg"])
     advised_deg = damped["corrections"]["single"]["left"]["helix_angle_deg"]
-    assert -0.056 <= advised_deg <= -0.032  # Between the next part's error and that of part 5.
+    assert advised_deg == pytest.approx(-0.056, abs=0.001)  # What the next part would have.
     # b cos α Δβ = 0.79 µm a part: 4.7 by now, and a pass ends at 8 − 2.1.
     (trend,) = damped["trends"]
     assert (trend["path"], trend["parts_to_limit"]) == ("iso1328.single.left.f_Hbeta_um", 2)
