@@ -13,6 +13,7 @@ import sys
 import tempfile
 import threading
 import time
+import timeit
 from contextlib import ExitStack, suppress
 
 import numpy as np
@@ -60,12 +61,7 @@ def data_channel(gear, laser):
 
 
 def least_cpu_s(work, repeats):
-    taken_s = []
-    for _ in range(repeats):
-        started_s = time.thread_time()
-        work()
-        taken_s.append(time.thread_time() - started_s)
-    return min(taken_s)
+    return min(timeit.repeat(work, timer=time.thread_time, repeat=repeats, number=1))
 
 
 def parse(stream):
