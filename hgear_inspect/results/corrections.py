@@ -17,6 +17,7 @@ __all__ = [
     "by_flank",
     "listed_corrections",
     "withheld_corrections",
+    "without_unit",
 ]
 
 
@@ -66,7 +67,7 @@ def listed_corrections(corrections: Mapping[str, Any]) -> Iterator[tuple[str, li
             f"{flank[key]:+.{decimals}f} ±{flank.uncertainty[key]:.{decimals}f}"
             if key in flank
             else "–"
-            if flank.withheld.get(key, NOT_PROVEN) == NOT_PROVEN
+            if flank.withheld.get(without_unit(key), NOT_PROVEN) == NOT_PROVEN
             else "?"
             for flank in flanks
         ]
@@ -79,6 +80,11 @@ def withheld_corrections(corrections: Mapping[str, Any]) -> list[str]:
     labels: dict[str, dict[str, None]] = {}
     for flank in by_flank(corrections).values():
         for setting in SETTINGS[:-1]:  # The shift goes with the turn.
-            if (reason := flank.withheld.get(setting.key, NOT_PROVEN)) != NOT_PROVEN:
+            if (reason := flank.withheld.get(without_unit(setting.key), NOT_PROVEN)) != NOT_PROVEN:
                 labels.setdefault(reason, {})[setting.label.partition(",")[0].lower()] = None
     return [f"{', '.join(named).capitalize()}: {reason}" for reason, named in labels.items()]
+
+
+def without_unit(key: str) -> str:
+    """A setting's name under `withheld`, where a key with a unit would promise a number."""
+    return key.rpartition("_")[0]

@@ -127,7 +127,7 @@ def test_a_k_chart_that_the_design_does_not_fit_gives_no_aim():
     grinder = Grinder(SPUR, helix_crowning_um=22)
     found = corrections_of(grinder, tolerances={"limits": {"helix_chart": chart}})
     assert given_keys(found) == set()
-    assert "modifications" in found["single"]["left"]["withheld"]["helix_crowning_um"]
+    assert "modifications" in found["single"]["left"]["withheld"]["helix_crowning"]
 
 
 def test_touches_give_the_turn_and_a_probe_that_disagrees_withholds_all():
@@ -142,7 +142,7 @@ def test_touches_give_the_turn_and_a_probe_that_disagrees_withholds_all():
     touches = locate_touches(np.concatenate(points), recipe, stylus_diameter_mm=1, rotation_rad=0)
     found = evaluate(recipe, touches=touches)["corrections"]["upper"]["right"]
     assert found["turn_deg"] == pytest.approx(-0.06, abs=1e-4)
-    assert "traces" in found["withheld"]["helix_angle_deg"]
+    assert "traces" in found["withheld"]["helix_angle"]
 
     other = build_flank_map(Grinder(DOUBLE, helix_angle_deg=0.05).cloud(), recipe)
     found = evaluate(recipe, flank_map=other, touches=touches)["corrections"]
@@ -168,7 +168,9 @@ def test_a_measurement_in_doubt_gives_none():
     ):
         found = part_corrections(result, recipe)
         assert ANGLES[0] not in given_keys(found)
-        assert "uncertainty" not in found["single"]["left"]["withheld"][ANGLES[0]]
+        assert (
+            "uncertainty" not in found["single"]["left"]["withheld"][ANGLES[0].removesuffix("_deg")]
+        )
     assert "corrections" not in assemble_result(recipe, error="no stage")
 
 

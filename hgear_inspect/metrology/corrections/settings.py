@@ -19,7 +19,7 @@ from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Helix, Recipe, Side
 from hgear_inspect.gear.modifications import helix_slope_sign
 from hgear_inspect.metrology.corrections.made_flank import MadeFlank
 from hgear_inspect.metrology.corrections.readings import Quantity, Reading, Readings
-from hgear_inspect.results.corrections import NOT_PROVEN
+from hgear_inspect.results.corrections import NOT_PROVEN, without_unit
 
 __all__ = ["settings_for"]
 
@@ -91,7 +91,8 @@ def settings_for(readings: Readings, recipe: Recipe) -> dict[str, Any]:
         _add_turn(upper, lower, apex, stock_um["upper"] - stock_um["lower"])
     found: dict[Helix, dict[Side, Any]] = {}
     for (helix, side), flank in flanks.items():
-        notes = {"uncertainty": flank.uncertainty, "withheld": flank.withheld}
+        withheld = {without_unit(key): reason for key, reason in flank.withheld.items()}
+        notes = {"uncertainty": flank.uncertainty, "withheld": withheld}
         found.setdefault(helix, {})[side] = flank.values | notes
     return {str(helix): sides for helix, sides in found.items()}
 
