@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from hgear_inspect.compiling import kernel
 from hgear_inspect.flanks.examination import Examination
 from hgear_inspect.flanks.flank_map import FlankGrid, FlankMap
 from hgear_inspect.flanks.kernel import COLUMNS, COUNT, FACE, ROLL, SQUARES, SUM, TALLY
@@ -54,8 +54,12 @@ def to_flank_map(
             sources.append(Source(main, other, ahead, shift_um))
         layout = _layout(recipe, grid, helix, side)
         found = sort_clusters(sources, layout)
-        totals[block] = _summarise(found.sums, count[block], statistics[:, *block])
-        dropped[block] = (found.sums[..., TALLY] > 0) & (count[block] == 0)
+        totals[block] = _summarise(
+            found.sums.reshape(-1, COLUMNS),
+            count[block].ravel(),
+            dropped[block].ravel(),
+            statistics.reshape(4, *shape[:2], -1)[:, *block],
+        )
         high[block], contested[block] = found.high & dropped[block], found.contested
         departure_um[block], on_edge[block] = found.departure_um, found.on_edge
         stray_share[block] = found.stray_share
@@ -82,7 +86,7 @@ def to_flank_map(
     repeats = accepted.sum() - cell_count.sum()
 
     def numbered(cells: NDArray[np.generic]) -> np.ndarray:
-        return np.roll(cells, -first_tooth, axis=-3)
+        return np.roll(cells, -first_tooth, axis=-3) if first_tooth % gear.teeth else cells
 
     heights_um = numbered(departure_um).ravel()
     deviation_um, spread_um, roll_offset, face_offset = numbered(statistics)
@@ -132,22 +136,28 @@ def _noise_between_cells(deviation_um: NDArray[np.float32]) -> float:
     return float(np.median(np.abs(np.diff(deviation_um))) / 0.954) if len(deviation_um) > 1 else 0.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _summarise(sums: FloatArray, count: NDArray[np.uint32], out: NDArray[np.float32]) -> FloatArray:
+@kernel(_nrt=False)
+def _summarise(
+    sums: FloatArray,
+    count: NDArray[np.uint32],
+    dropped: NDArray[np.bool_],
+    out: NDArray[np.float32],
+) -> tuple[float, float, float, float, float]:
     """Fill in the cells. Returns their number, and the sums of means, points, squares and tally."""
-    totals = np.zeros(5)
-    for tooth, row, column in np.ndindex(count.shape):
-        points = sums[tooth, row, column, COUNT]
-        totals[4] += sums[tooth, row, column, TALLY]
+    cells = means = accepted = squares = tally = 0.0
+    for cell in range(len(sums)):
+        points = sums[cell, COUNT]
+        tally += sums[cell, TALLY]
+        dropped[cell] = (points == 0) & (sums[cell, TALLY] > 0)
         if points > 0:
-            mean = sums[tooth, row, column, SUM] / points
-            variance = max(sums[tooth, row, column, SQUARES] / points - mean * mean, 0.0)
-            count[tooth, row, column] = points
-            out[0, tooth, row, column], out[1, tooth, row, column] = mean, math.sqrt(variance)
-            out[2, tooth, row, column] = sums[tooth, row, column, ROLL] / points - 0.5
-            out[3, tooth, row, column] = sums[tooth, row, column, FACE] / points - 0.5
-            totals[0] += 1
-            totals[1] += mean
-            totals[2] += points
-            totals[3] += points * variance
-    return totals
+            mean = sums[cell, SUM] / points
+            variance = max(sums[cell, SQUARES] / points - mean * mean, 0.0)
+            count[cell] = points
+            out[0, cell], out[1, cell] = mean, math.sqrt(variance)
+            out[2, cell] = sums[cell, ROLL] / points - 0.5
+            out[3, cell] = sums[cell, FACE] / points - 0.5
+            cells += 1
+            means += mean
+            accepted += points
+            squares += points * variance
+    return cells, means, accepted, squares, tally

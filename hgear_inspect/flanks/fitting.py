@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 
-__all__ = ["TeethFit", "fit_teeth", "from_design", "without_chance"]
+__all__ = ["TeethFit", "fit_teeth", "from_design", "tooth_moments", "without_chance"]
 
 # Holds a term at zero where the samples cannot tell it, as across a single measured line.
 _RIDGE = 1e-5
@@ -29,6 +31,8 @@ class TeethFit:
 
 def from_design(samples: Samples, recipe: Recipe, helix: Helix, side: Side) -> Samples:
     """The samples with the recipe's design modifications taken off."""
+    if recipe.modifications.shape(helix, side).is_plain:
+        return samples
     design = recipe.modifications.deviation_um(
         recipe.gear, helix, side, samples.roll_mm, samples.z_mm
     )
@@ -52,10 +56,8 @@ def fit_teeth(
     size, terms = 1 + len(own), 1 + len(own) + len(shared)
     # Capped, so that a densely scanned patch does not outweigh the rest of the flank.
     weight = np.minimum(samples.count, samples.count.mean() if len(samples) else 1)
-    rows = np.stack([np.ones(len(samples)), *own, *shared, samples.deviation_um]) * np.sqrt(weight)
     bounds = np.searchsorted(samples.tooth_index, np.arange(teeth + 1))
-    blocks = np.split(rows, bounds[1:-1], axis=1)
-    moments = np.stack([block @ block.T for block in blocks])
+    moments = tooth_moments([*own, *shared, samples.deviation_um], weight, bounds)
 
     ridge = _RIDGE * moments[:, :1, :1] * np.diag(np.arange(terms) > 0) + 1e-12 * np.eye(terms)
     normal = moments.copy()
@@ -71,6 +73,26 @@ def fit_teeth(
     freedom = np.maximum(np.diff(bounds) - size, 0).sum() - len(shared)
     variance = max(float(squares), 0.0) / max(int(freedom), 1)
     return TeethFit(each, common, correlation**2 * variance * inverse)
+
+
+def tooth_moments(
+    terms: Sequence[FloatArray], weight: FloatArray, bounds: NDArray[np.intp]
+) -> FloatArray:
+    """(tooth, term, term): weighted sums of the products of a constant and these terms.
+
+    A tooth's samples lie between its bound and the next.
+    """
+    rows = np.empty((1 + len(terms), len(weight)))
+    np.sqrt(weight, out=rows[0])
+    for row, term in zip(rows[1:], terms, strict=True):
+        np.multiply(term, rows[0], out=row)
+    moments = np.empty((len(bounds) - 1, len(rows), len(rows)))
+    for moment, (first, end) in zip(moments, pairwise(bounds.tolist()), strict=True):
+        # Less the first row, since BLAS is far slower at the product of a block with itself.
+        np.matmul(rows[1:, first:end], rows[:, first:end].T, out=moment[1:])
+    moments[:, 0, 0] = np.add.reduceat(np.append(weight, 0.0), bounds[:-1]) * (np.diff(bounds) > 0)
+    moments[:, 0, 1:] = moments[:, 1:, 0]
+    return moments
 
 
 def without_chance(by_tooth: FloatArray, standard_error: FloatArray) -> FloatArray:

@@ -11,9 +11,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from hgear_inspect.compiling import inlined, kernel, prefetch
 from hgear_inspect.flanks.flank_map import FlankGrid
 from hgear_inspect.flanks.inverse import FLANK_REACH_MODULES
 from hgear_inspect.gear import FloatArray, Gear
@@ -37,6 +37,7 @@ COLUMNS = 6
 WHOLE, BELOW, ABOVE = range(3)
 
 _BLOCK = 512  # all work arrays fit the first-level cache
+_LOOK_AHEAD = 24  # points, whose cells are on their way from memory
 _BAND_SLACK_MM2 = 1e-3  # rounding must not decide here what the exact test decides later
 _TAN_EIGHTH = math.tan(math.pi / 8)
 
@@ -103,11 +104,13 @@ def constants_for(
 
 
 # No "nnan" or "ninf": invalid points must fail the comparisons.
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp"})
-_inlined = njit(inline="always")
+_compiled = kernel(fastmath={"contract", "arcp"})
+_part = kernel(
+    fastmath={"contract", "arcp"}, _nrt=False
+)  # allocates nothing, so counts no references
 
 
-@_inlined
+@inlined
 def _quadrant_angle(rise: float, run: float) -> float:
     """atan2 of two lengths that are not negative."""
     steep = rise > run
@@ -122,7 +125,7 @@ def _quadrant_angle(rise: float, run: float) -> float:
     return math.pi / 2 - angle if steep else angle
 
 
-@_compiled
+@_part
 def _polar(x: FloatArray, y: FloatArray, size: int, base_radius: float) -> None:
     """In place: x becomes the polar angle, y the roll length."""
     for i in range(size):
@@ -134,7 +137,7 @@ def _polar(x: FloatArray, y: FloatArray, size: int, base_radius: float) -> None:
         x[i] = angle
 
 
-@_compiled
+@_part
 def _half_angles(roll: FloatArray, half_angle: FloatArray, size: int, c: Constants) -> None:
     per_radius = 1 / c.base_radius_mm
     for i in range(size):
@@ -142,7 +145,7 @@ def _half_angles(roll: FloatArray, half_angle: FloatArray, size: int, c: Constan
         half_angle[i] = c.base_half_angle_rad - roll[i] * per_radius + pressure_angle
 
 
-@_compiled
+@_part
 def _nearest_flank(
     angle: FloatArray, z: FloatArray, half_angle: FloatArray, size: int, c: Constants
 ) -> None:
@@ -167,7 +170,7 @@ def _nearest_flank(
         half_angle[i] = tooth + c.teeth * (helix_and_side - np.floor((tooth + 0.5) * per_teeth))
 
 
-@_compiled
+@_part
 def _nearest_cell(
     deviation: FloatArray,
     roll: FloatArray,
@@ -197,7 +200,7 @@ def _nearest_cell(
         cell[i] = np.int32(flank[i] * c.face_cells + middle + whole_column)
 
 
-@_inlined
+@inlined
 def _join(cells: FloatArray, cell: int, deviation: float, roll: float, face: float) -> None:
     cells[cell, COUNT] += 1
     cells[cell, SUM] += deviation
@@ -207,13 +210,13 @@ def _join(cells: FloatArray, cell: int, deviation: float, roll: float, face: flo
     cells[cell, TALLY] += 1
 
 
-@_inlined
+@inlined
 def _agrees(cells: FloatArray, cell: int, deviation: float, gate: float) -> bool:
     """Within the gate of the cluster's mean; true of an empty cluster."""
     return abs(deviation * cells[cell, COUNT] - cells[cell, SUM]) <= gate * cells[cell, COUNT]
 
 
-@_inlined
+@inlined
 def _outranks(cells: FloatArray, challengers: FloatArray, cell: int, deviation: float) -> bool:
     """Deep points, which most reflections are, do not displace a raised cluster."""
     level = cells[cell, SUM] / cells[cell, COUNT]
@@ -221,7 +224,7 @@ def _outranks(cells: FloatArray, challengers: FloatArray, cell: int, deviation: 
     return held > 1 and deviation < level < challengers[cell, SUM] / held
 
 
-@_compiled
+@_part
 def _gather(
     block: NDArray[np.floating],
     half: int,
@@ -269,33 +272,66 @@ def fold_points(
         _half_angles(second, fourth, size, c)
         _nearest_flank(first, third, fourth, size, c)
         _nearest_cell(first, second, third, fourth, places, size, c)
-
-        for i in range(size):
-            if places[i] < 0:
-                continue
-            cell, deviation = np.uint32(places[i]), first[i]  # unsigned: no wrap-around test
-            if _agrees(cells, cell, deviation, c.gate_um):
-                _join(cells, cell, deviation, second[i], third[i])
-                continue
-            cells[cell, TALLY] += 1
-            if not _agrees(challengers, cell, deviation, c.gate_um):
-                if _outranks(cells, challengers, cell, deviation):
-                    continue
-                challengers[cell, TALLY] -= 1
-                if challengers[cell, TALLY] > 0:
-                    continue
-                for column in range(COLUMNS):
-                    challengers[cell, column] = 0.0
-            _join(challengers, cell, deviation, second[i], third[i])
-            if challengers[cell, COUNT] > cells[cell, COUNT]:
-                for column in range(TALLY):
-                    held = cells[cell, column]
-                    cells[cell, column] = challengers[cell, column]
-                    challengers[cell, column] = held
-                challengers[cell, TALLY] = challengers[cell, COUNT]
+        coming = coordinates[start + 3 * _BLOCK :]
+        _scatter(places, first, second, third, size, cells, challengers, c.gate_um, coming)
 
 
-@_compiled
+@_part
+def _scatter(
+    places: NDArray[np.int32],
+    deviation: FloatArray,
+    roll: FloatArray,
+    face: FloatArray,
+    size: int,
+    cells: FloatArray,
+    challengers: FloatArray,
+    gate: float,
+    coming: NDArray[np.floating],
+) -> None:
+    """Memory sets the pace here, so the next cells and the `coming` points are fetched ahead."""
+    stride = 3 * _BLOCK // max(size, 1)
+    for i in range(size):
+        ahead = COLUMNS * places[np.uint64(min(i + _LOOK_AHEAD, size - 1))]
+        prefetch(cells, ahead)
+        prefetch(cells, ahead + TALLY)
+        prefetch(coming, i * stride)
+        if places[i] >= 0:
+            cell = np.uint32(places[i])  # unsigned: no wrap-around test
+            if _agrees(cells, cell, deviation[i], gate):
+                _join(cells, cell, deviation[i], roll[i], face[i])
+            else:
+                _challenge(cells, challengers, cell, deviation[i], roll[i], face[i], gate)
+
+
+@_part
+def _challenge(
+    cells: FloatArray,
+    challengers: FloatArray,
+    cell: int,
+    deviation: float,
+    roll: float,
+    face: float,
+    gate: float,
+) -> None:
+    cells[cell, TALLY] += 1
+    if not _agrees(challengers, cell, deviation, gate):
+        if _outranks(cells, challengers, cell, deviation):
+            return
+        challengers[cell, TALLY] -= 1
+        if challengers[cell, TALLY] > 0:
+            return
+        for column in range(COLUMNS):
+            challengers[cell, column] = 0.0
+    _join(challengers, cell, deviation, roll, face)
+    if challengers[cell, COUNT] > cells[cell, COUNT]:
+        for column in range(TALLY):
+            held = cells[cell, column]
+            cells[cell, column] = challengers[cell, column]
+            challengers[cell, column] = held
+        challengers[cell, TALLY] = challengers[cell, COUNT]
+
+
+@_part
 def subtract_from_cells(cells: FloatArray, challengers: FloatArray, error_um: FloatArray) -> None:
     """`error_um` has a row for each helix and side, over one flank's cells. NaN empties a cell."""
     a_flank = error_um.shape[1]
@@ -311,10 +347,11 @@ def subtract_from_cells(cells: FloatArray, challengers: FloatArray, error_um: Fl
                 _subtract(cells, cell, errors[place])
 
 
-@_inlined
+@inlined
 def _subtract(cells: FloatArray, cell: int, error: float) -> None:
     if math.isnan(error):
-        cells[cell] = 0.0
+        for column in range(COLUMNS):
+            cells[cell, column] = 0.0
     else:
         cells[cell, SQUARES] += error * (error * cells[cell, COUNT] - 2 * cells[cell, SUM])
         cells[cell, SUM] -= error * cells[cell, COUNT]

@@ -33,7 +33,7 @@ class Samples:
         return self.take(np.flatnonzero(chosen))
 
     def take(self, index: NDArray[np.intp]) -> Samples:
-        return Samples(*(column[index] for column in vars(self).values()))
+        return Samples(*(column.take(index) for column in vars(self).values()))
 
 
 class FlankData(Protocol):

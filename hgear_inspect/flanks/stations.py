@@ -86,24 +86,22 @@ def _from_scan(
     (roll_low, roll_high), (z_low, z_high) = recipe.profile_range_mm, recipe.helix_range_mm(helix)
     roll_span, z_span = roll_high - roll_low, z_high - z_low
 
-    def window(candidates: Samples, half: float) -> Samples:
+    def window(half: float) -> Samples:
         """Clipped to the evaluation range, but never to less than the least window."""
         least = _HALF_WINDOW[0]
-        along, across = (
-            (candidates.roll_mm - roll_mm) / roll_span,
-            (candidates.z_mm - z_mm) / z_span,
-        )
-        return candidates.where(
-            (along >= -np.clip((roll_mm - roll_low) / roll_span, least, half))
-            & (along <= np.clip((roll_high - roll_mm) / roll_span, least, half))
-            & (across >= -np.clip((z_mm - z_low) / z_span, least, half))
-            & (across <= np.clip((z_high - z_mm) / z_span, least, half))
-        )
+        inside = np.ones(len(samples), bool)
+        for places, middle, low, high in (
+            (samples.roll_mm, roll_mm, roll_low, roll_high),
+            (samples.z_mm, z_mm, z_low, z_high),
+        ):
+            reach = least * (high - low), half * (high - low)
+            inside &= places >= middle - np.clip(middle - low, *reach)
+            inside &= places <= middle + np.clip(high - middle, *reach)
+        return samples.where(inside)
 
     def fit_within(half: float) -> tuple[Station, float]:
         """Also how many samples the usual tooth has there."""
-        near = samples.where(np.abs(samples.z_mm - z_mm) <= half * z_span)
-        near = from_design(window(near, half), recipe, helix, side)
+        near = from_design(window(half), recipe, helix, side)
         along = (near.roll_mm - roll_mm) / (half * roll_span)
         across = (near.z_mm - z_mm) / (half * z_span)
         bends = [along**2, across**2, along * across]
@@ -169,4 +167,5 @@ def _from_touches(samples: Samples, recipe: Recipe, roll_mm: float, z_mm: float)
 
 
 def _teeth_among(tooth_index: NDArray[np.intp]) -> int:
-    return int(np.count_nonzero(np.bincount(tooth_index)))
+    """They are in order."""
+    return int(np.count_nonzero(tooth_index[1:] != tooth_index[:-1])) + (len(tooth_index) > 0)

@@ -66,6 +66,11 @@ class FlankShape(Settings):
                 raise ValueError(f"{amount} needs {extent}")
         return self
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is the involute helicoid itself."""
+        return not any(value for name, value in self if name.endswith("_um"))
+
     def relief(self, position: FloatArray, start: float, end: float) -> FloatArray:
         """The share of a relief that is taken off: 0 up to `start`, 1 at `end`."""
         share = np.maximum((position - start) / (end - start), 0.0)

@@ -6,10 +6,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from hgear_inspect.compiling import kernel
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMapBuilder
 from hgear_inspect.flanks.builder import grid_for
@@ -95,7 +95,7 @@ def _read_only(values: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _to_gear_frame(
     x_in: NDArray[np.float32],
     z_in: NDArray[np.float32],

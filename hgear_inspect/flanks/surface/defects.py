@@ -29,6 +29,7 @@ Kind = Literal["nick", "burr", "dent", "patch", "chamfer", "hole"]
 _PROOF_SIGMAS = 6.5  # A gear has some 10⁶ local means, and noise has longer tails than a normal.
 _LEAST_UM = 3.0
 _FEWEST_POINTS = 4
+_MOST_TEETH = 64  # behind the usual size of a local mean
 _HOLE_SURPRISE = 25.0
 _PATCH_SHARE = 0.03  # of a flank
 _USUAL_STRAYS = 0.01  # for a map that does not say
@@ -210,16 +211,21 @@ class _Flanks:
         occupied = (self._count > 0).astype(np.float32)
         mean_um, error_um = np.zeros((2, *occupied.shape), np.float32)
         spacing, variance = 1 / float(occupied[self.seen].mean()), occupied * self._scatter_um**2
+        teeth, points = np.flatnonzero(self.seen), self._count.sum() / occupied.sum()
+        some = teeth[:: math.ceil(len(teeth) / _MOST_TEETH)]
         for size in (*self._round_boxes(1), (1, 9), (9, 1)):
             cells = size[0] * size[1] / spacing
-            if not (cells < 150 and cells * self._count.sum() >= 2 * occupied.sum()):
+            if not (cells < 150 and cells * points >= 2):
                 continue
             held = np.maximum(box_sums(occupied, size), 1)
             local_um = box_sums(self._rest_um, size) / held
+            if max(local_um.max(), -local_um.min()) <= _LEAST_UM:
+                continue
             unit_um = np.sqrt(box_sums(variance, size) + 1e-6) / held
-            score = np.where(occupied > 0, np.abs(local_um) / unit_um, np.float32(np.nan))
+            size_um = np.abs(local_um)
+            score = np.where(occupied[some] > 0, size_um[some] / unit_um[some], np.float32(np.nan))
             unit_um *= max(SIGMA_PER_MEDIAN * float(np.nanmedian(medians(score, 0))), 1.0)
-            stands_out = np.abs(local_um) > np.maximum(
+            stands_out = size_um > np.maximum(
                 np.maximum(_PROOF_SIGMAS * unit_um, _LEAST_UM), np.abs(mean_um)
             )
             if stands_out.any():

@@ -10,9 +10,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from hgear_inspect.compiling import inlined, kernel
 from hgear_inspect.flanks.surface.model import Grid
 
 __all__ = ["MOST_OPTICAL_SHARE", "points_needed", "proven", "stray_shares"]
@@ -61,7 +61,6 @@ def points_needed(share: float, others: float) -> int:
     return next(k for k in range(1, 100_000) if _surprise(k, k + others, share) > _SURPRISE)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
 def proven(
     height: Grid, departing: Grid, points: Grid, share: Grid, aspect: float, gate: float
 ) -> NDArray[np.bool_]:
@@ -71,24 +70,52 @@ def proven(
     within the gate, so there the least share holds.
     """
     found, least = np.zeros(height.shape, np.bool_), np.full_like(share, _LEAST_SHARE)
-    shapes = ((max(aspect, 1.0), max(1 / aspect, 1.0)), (0.0, 1.0), (1.0, 0.0))
-    for tooth, row, column in np.ndindex(height.shape):
-        if departing[tooth, row, column] > 0:
-            for rows, columns in shapes:
-                found[tooth, row, column] |= not found[tooth, row, column] and _crowded(
-                    height[tooth],
-                    departing[tooth],
-                    points[tooth],
-                    share if abs(height[tooth, row, column]) > gate else least,
-                    row,
-                    column,
-                    rows,
-                    columns,
-                )
+    # A window is no more surprising than its cells are together, nor a cell than its χ². That
+    # spares most rows and columns the search.
+    expected = points * share
+    bound = np.maximum(departing - expected, 0) ** 2 / (expected * (1 - share) + np.float32(1e-9))
+    rows, columns = (bound.sum(axis=axis) > 0.99 * _SURPRISE for axis in (2, 1))
+    _search(height, departing, points, share, least, rows, columns, aspect, gate, found)
     return found
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(_nrt=False)
+def _search(
+    height: Grid,
+    departing: Grid,
+    points: Grid,
+    share: Grid,
+    least: Grid,
+    open_rows: NDArray[np.bool_],
+    open_columns: NDArray[np.bool_],
+    aspect: float,
+    gate: float,
+    found: NDArray[np.bool_],
+) -> None:
+    tall, wide = max(aspect, 1.0), max(1 / aspect, 1.0)
+    for tooth in range(len(height)):
+        for row in range(height.shape[1]):
+            for column in range(height.shape[2]):
+                if departing[tooth, row, column] > 0:
+                    small = abs(height[tooth, row, column]) <= gate
+                    flank = (
+                        height[tooth],
+                        departing[tooth],
+                        points[tooth],
+                        least if small else share,
+                    )
+                    along, across = (
+                        small | open_rows[tooth, row],
+                        small | open_columns[tooth, column],
+                    )
+                    found[tooth, row, column] = (
+                        _crowded(*flank, row, column, tall, wide)
+                        or (along and _crowded(*flank, row, column, 0.0, 1.0))
+                        or (across and _crowded(*flank, row, column, 1.0, 0.0))
+                    )
+
+
+@kernel(_nrt=False)
 def _crowded(
     height: Grid,
     departing: Grid,
@@ -106,15 +133,15 @@ def _crowded(
         up, aside = int(size * rows), int(size * columns)
         like = total = expected = 0.0
         like_cells = cells = 0
-        for r in range(max(row - up, 0), min(row + up + 1, height.shape[0])):
-            for c in range(max(column - aside, 0), min(column + aside + 1, height.shape[1])):
-                if points[r, c] > 0:
-                    cells += 1
-                    total += points[r, c]
-                    expected += points[r, c] * share[r, c]
-                    if low <= abs(height[r, c]) <= high:
-                        like_cells += 1
-                        like += departing[r, c]
+        for r in _window(row, up, height.shape[0]):
+            for c in _window(column, aside, height.shape[1]):
+                held = points[r, c] > 0  # Sums, not branches: chance decides these tests.
+                alike = held & (low <= abs(height[r, c])) & (abs(height[r, c]) <= high)
+                cells += held
+                total += points[r, c]
+                expected += points[r, c] * share[r, c]
+                like_cells += alike
+                like += alike * departing[r, c]
         crowded = like_cells >= _CROWDED * cells
         if crowded and like > 2 and _surprise(like, total, expected / total) > _SURPRISE:
             # A reflection moves along its ray, and may land alone between two scan lines.
@@ -127,18 +154,29 @@ def _crowded(
     return False
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(_nrt=False)
 def _most_beside(points: Grid, row: int, column: int, up: int, aside: int) -> float:
     """The most points that the window holds if it is moved by a few rows, or columns."""
     most = 0.0
     for step in range(-_THROWN_CELLS, _THROWN_CELLS + 1):
-        for r, c in ((row + step, column), (row, column + step)):
-            rows = points[max(r - up, 0) : max(r + up + 1, 0)]
-            most = max(most, rows[:, max(c - aside, 0) : max(c + aside + 1, 0)].sum())
+        for way in range(2):
+            by_rows = way * step
+            total = 0.0
+            for r in _window(row + by_rows, up, points.shape[0]):
+                for c in _window(column + step - by_rows, aside, points.shape[1]):
+                    total += points[r, c]
+            most = max(most, total)
     return most
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inlined
+def _window(middle: int, reach: int, size: int) -> range:
+    return range(
+        np.uint64(max(middle - reach, 0)), np.uint64(max(min(middle + reach + 1, size), 0))
+    )
+
+
+@kernel()
 def _surprise(like: float, total: float, share: float) -> float:
     """The binomial log-likelihood ratio of so many departures, against chance."""
     if like <= total * share:

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-__all__ = ["Grid", "Model", "fit_model", "medians"]
+__all__ = ["Grid", "Model", "fit_model", "medians", "middle"]
 
 Grid = NDArray[np.float32]
 
@@ -43,11 +42,12 @@ def fit_model(values_um: Grid, gate_um: float) -> Model:
     known = np.isfinite(values_um)
     smooth = np.broadcast_to(np.nan_to_num(medians(values_um, 0))[:, None, None], known.shape)
     along, across = (np.zeros(size, np.float32) for size in known.shape[1:])
+    filled = np.where(known, values_um, np.float32(0))
     for _ in range(_ROUNDS):
-        own = values_um - (along[:, None] + across)
-        apart = np.abs(own - smooth)
+        shared = along[:, None] + across
+        apart = np.abs(values_um - shared - smooth)
         limit = _FITTED_SIGMAS * SIGMA_PER_MEDIAN * medians(apart, 0) + 1e-3
-        smooth = _quadrics(np.where(known, own, 0), apart <= limit[:, None, None])
+        smooth = _quadrics(filled - shared, apart <= limit[:, None, None])
         rest = values_um - smooth
         along, row_holds = _followed(medians(rest - across, 1), gate_um)
         across, column_holds = _followed(medians(rest - along[:, None], 2), gate_um)
@@ -69,27 +69,33 @@ def fit_model(values_um: Grid, gate_um: float) -> Model:
     return Model(level, scatter.astype(np.float32), _falling_away(row_holds)[:, None] | faces)
 
 
+def middle(values: NDArray[np.floating]) -> float:
+    """The median of many. Selecting one rank alone, NumPy is several times as fast."""
+    return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
+
+
 def medians(values: Grid, axis: int) -> Grid:
     """For each index of one axis, over the others and less NaN; NaN where too few cells are."""
-    return _medians(np.moveaxis(values, axis, 0), np.empty(values.shape[axis], np.float32))
+    lines = np.moveaxis(values, axis, 0)
+    stride = max(lines[0].size // _MOST_CELLS, 1) | 1
+    found, known = _sampled_medians(lines, stride)
+    if stride > 1 and (sparse := 2 * known < _MOST_CELLS).any():
+        found[sparse] = _sampled_medians(lines if sparse.all() else lines[sparse], 1)[0]
+    return found
 
 
-@njit(cache=True, nogil=True)
-def _medians(values: Grid, out: Grid) -> Grid:
-    outer, inner = values.shape[1:]
-    chosen = np.empty(outer * inner, np.float32)
-    for index in range(len(out)):
-        found, stride = 0, max(outer * inner // _MOST_CELLS, 1) | 1
-        while True:
-            for place in range(0, outer * inner, stride):
-                value = values[index, place // inner, place % inner]
-                chosen[found] = value
-                found += value == value
-            if stride == 1 or 2 * found >= _MOST_CELLS:
-                break
-            found, stride = 0, max(stride * found // _MOST_CELLS, 1) | 1
-        out[index] = np.median(chosen[:found]) if found >= _FEWEST_CELLS else np.nan
-    return out
+def _sampled_medians(lines: Grid, stride: int) -> tuple[Grid, NDArray[np.intp]]:
+    """With the number of values behind each. NumPy sorts far faster than it selects."""
+    if lines.flags.c_contiguous:
+        chosen = lines.reshape(len(lines), -1)[:, ::stride].copy()
+    else:
+        outer, inner = np.divmod(np.arange(0, lines[0].size, stride), lines.shape[2])
+        chosen = np.ascontiguousarray(lines[:, outer, inner])
+    chosen.sort(axis=1)  # NaN comes last
+    known = chosen.shape[1] - np.isnan(chosen).sum(axis=1)
+    line = np.arange(len(chosen))
+    median = (chosen[line, (known - 1) // 2] + chosen[line, known // 2]) / 2
+    return np.where(known >= _FEWEST_CELLS, median, np.float32(np.nan)), known
 
 
 def _quadrics(values: Grid, chosen: NDArray[np.bool_]) -> Grid:
@@ -118,13 +124,14 @@ def _followed(levels: Grid, gate_um: float) -> tuple[Grid, Grid]:
     curve, holds = np.zeros(len(levels), np.float32), np.zeros(len(levels), np.float32)
     quarter = len(levels) // 4
     start = quarter + int(np.nan_to_num(np.abs(levels[quarter:-quarter]), nan=np.inf).argmin())
+    own = levels.tolist()
     for lines in (range(start, len(levels)), range(start - 1, -1, -1)):
         level = 0.0
         for line in lines:
-            if abs(levels[line] - level) <= gate_um:
-                level = levels[line]
+            if abs(own[line] - level) <= gate_um:
+                level = own[line]
             else:
-                holds[line] = levels[line] - level
+                holds[line] = own[line] - level
             curve[line] = level
     return curve, holds
 

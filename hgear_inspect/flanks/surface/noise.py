@@ -9,16 +9,20 @@ axes. So the median of each ring of frequencies, off the axes, is the noise's le
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable
+from dataclasses import replace
 from functools import wraps
-from typing import NamedTuple, TypeVar
+from itertools import product
+from typing import NamedTuple, TypeVar, get_args
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from hgear_inspect.flanks.fitting import fit_teeth
 from hgear_inspect.flanks.flank_map import FlankMap
-from hgear_inspect.gear import FloatArray, Helix, Side
+from hgear_inspect.flanks.surface.model import middle
+from hgear_inspect.gear import SIDES, FloatArray, Helix, Side
 
 __all__ = ["Noise", "own_residuals", "remembered", "scan_noise"]
 
@@ -48,14 +52,16 @@ def remembered(
     find: Callable[[FlankMap, Helix, Side], _T],
 ) -> Callable[[FlankMap, Helix, Side], _T]:
     """Keeps the answers for as long as their map lives, since several evaluators ask."""
+    locks = {flanks: threading.Lock() for flanks in product(get_args(Helix), SIDES)}
     known: WeakKeyDictionary[FlankMap, dict[tuple[Helix, Side], _T]] = WeakKeyDictionary()
 
     @wraps(find)
     def recall(flank_map: FlankMap, helix: Helix, side: Side) -> _T:
-        answers = known.setdefault(flank_map, {})
-        if (helix, side) not in answers:
-            answers[helix, side] = find(flank_map, helix, side)
-        return answers[helix, side]
+        with locks[helix, side]:  # A second thread waits for the answer, and does not repeat it.
+            answers = known.setdefault(flank_map, {})
+            if (helix, side) not in answers:
+                answers[helix, side] = find(flank_map, helix, side)
+            return answers[helix, side]
 
     return recall
 
@@ -80,18 +86,24 @@ def own_residuals(flank_map: FlankMap, helix: Helix, side: Side) -> tuple[FloatA
     """(tooth, roll, face) of some teeth: the cells less each tooth's smooth shape, and counts."""
     grid, block = flank_map.grid, flank_map.flank_index(helix, side)
     samples, counts = flank_map.samples(helix, side), flank_map.count[block]
-    seen = np.flatnonzero(np.bincount(samples.tooth_index) >= _FEWEST_SAMPLES)
+    bounds = np.searchsorted(samples.tooth_index, np.arange(len(counts) + 1))
+    seen = np.flatnonzero(np.diff(bounds) >= _FEWEST_SAMPLES)
     if not len(seen):
         return np.zeros((0, 0, 0)), np.zeros((0, 0, 0))
     teeth = seen[:: math.ceil(len(seen) / _MOST_TEETH)]
-    samples = samples.where(np.isin(samples.tooth_index, teeth))
+    each = np.diff(bounds)[teeth]
+    samples = samples.take(np.concatenate([np.arange(*bounds[one : one + 2]) for one in teeth]))
+    samples = replace(samples, tooth_index=np.arange(len(teeth)).repeat(each))
     u = 2 * (samples.roll_mm - grid.roll_start_mm) / (grid.roll_end_mm - grid.roll_start_mm) - 1
     v = 2 * (samples.z_mm - flank_map.gear.mid_face_mm(helix)) / flank_map.gear.face_width_mm
     terms = [u, v, u * u, u * v, v * v]
-    own = fit_teeth(samples, flank_map.gear.teeth, terms).own[samples.tooth_index].T
+    own = fit_teeth(samples, len(teeth), terms).own.T
+    rest_um = samples.deviation_um - own[0].repeat(each)
+    for amounts, term in zip(own[1:], terms, strict=True):
+        rest_um -= amounts.repeat(each) * term
     count = counts[teeth].astype(float)
     residual_um = np.zeros(count.shape)
-    residual_um[count > 0] = samples.deviation_um - own[0] - np.sum(own[1:] * terms, axis=0)
+    residual_um[count > 0] = rest_um
     rows, columns = (np.flatnonzero(count.any(axis=(0, other))) for other in (2, 1))
     used = np.s_[:, rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     return residual_um[used], count[used]
@@ -113,7 +125,7 @@ def _ring_levels(
     first = min(_FIRST_RING, len(order) // 3)
     ends = first * (2 ** np.arange(1, 12) - 1)
     rings = np.split(power, ends[ends <= len(order) * 2 // 3], axis=1)
-    levels = [np.median(ring) / math.log(2) for ring in rings]
+    levels = [middle(ring) / math.log(2) for ring in rings]
     return np.array(levels), np.array([ring.shape[1] for ring in rings], float)
 
 
@@ -121,9 +133,8 @@ def _between_neighbours(residual_um: FloatArray, count: FloatArray) -> float:
     """The variance of one point, as the differences between cells that touch show it."""
     variances = [0.0]
     for cells, points in ((residual_um, count), (residual_um.swapaxes(1, 2), count.swapaxes(1, 2))):
-        both = points[:, 1:] * points[:, :-1]
-        if np.count_nonzero(both) >= _FEWEST_SAMPLES:
-            weight = both[both > 0] / (points[:, 1:] + points[:, :-1])[both > 0]
-            squares = np.diff(cells, axis=1)[both > 0] ** 2 * weight
-            variances.append(float(np.median(squares)) / _MEDIAN_OF_SQUARE)
+        weight = points[:, 1:] * points[:, :-1] / np.maximum(points[:, 1:] + points[:, :-1], 1)
+        squares = (np.diff(cells, axis=1) ** 2 * weight)[weight > 0]
+        if len(squares) >= _FEWEST_SAMPLES:
+            variances.append(middle(squares) / _MEDIAN_OF_SQUARE)
     return max(variances)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from hgear_inspect.flanks.kernel import COUNT, FACE, ROLL, SQUARES, SUM, TALLY
+from hgear_inspect.compiling import inlined, kernel
+from hgear_inspect.flanks.kernel import COLUMNS, COUNT, FACE, ROLL, SQUARES, SUM, TALLY
 from hgear_inspect.flanks.surface.departures import proven, stray_shares
 from hgear_inspect.flanks.surface.model import Grid, fit_model
 from hgear_inspect.gear import FloatArray
@@ -25,6 +25,7 @@ _FEWEST_IN_SURFACE, _LEAST_SURFACE_SHARE = 3, 0.2
 # height over the design, and later over the model.
 _CELL, _SOURCE, _HEIGHT = range(TALLY, TALLY + 3)
 _HIGH, _DEEP, _ON_MODEL, _BEYOND = range(4)
+_KEPT, _RIVAL = 1, 2  # bits of a cluster's fate
 
 
 @dataclass(frozen=True)
@@ -68,27 +69,38 @@ class Sorted:
 def sort_clusters(sources: list[Source], layout: Layout) -> Sorted:
     shape = sources[0].cells.shape[:3]
     sums = np.zeros((np.prod(shape), TALLY + 1))
-    clusters = np.concatenate(
-        [
-            _clusters(one.cells, one.challengers, one.teeth_ahead, one.shift_um, number, sums)
-            for number, one in enumerate(sources)
-        ]
-    )
+    # Pages that no cluster reaches are never mapped.
+    clusters, found = np.empty((2 * len(sources) * len(sums), _HEIGHT + 1)), 0
+    for number, one in enumerate(sources):
+        first, second = (
+            table.reshape(shape[0], -1, COLUMNS) for table in (one.cells, one.challengers)
+        )
+        found += _clusters(
+            first, second, one.teeth_ahead, one.shift_um, number, sums, clusters[found:]
+        )
+    clusters = clusters[:found]
     design_um = np.array([layout.design_um, *np.gradient(layout.design_um)]).reshape(3, -1)
-    largest, mean_um, noise_um2 = _largest_clusters(clusters, design_um, len(sums))
+    largest, mean_um = np.full(len(sums), -1, np.int32), np.full(len(sums), np.nan, np.float32)
+    noise_um2, usual_count = _largest_clusters(clusters, design_um, largest, mean_um)
     model = fit_model(mean_um.reshape(shape), layout.gate_um)
 
-    kind, height_um, departing, points = _departures(
+    kind = np.empty(len(clusters), np.uint8)
+    by_way = np.zeros((4, 2, len(sums)), np.float32)
+    _departures(
         clusters,
         sums,
         model.level_um.ravel(),
         model.scatter_um.ravel(),
         noise_um2,
+        usual_count,
         _LEAST_DEPARTURE_GATES * layout.gate_um,
         (*shape[1:], *layout.range_cells),
+        kind,
+        *by_way[:3],
+        by_way[3, 0],
+        np.zeros(len(sums), np.uint8),
     )
-    height_um, departing = (array.reshape(2, *shape) for array in (height_um, departing))
-    points = points.reshape(2, *shape)
+    height_um, departing, points = by_way[:3].reshape(3, 2, *shape)
     # A chamfer that reaches just into the range must not set the rate that excuses it.
     rows, columns = (np.arange(size) for size in shape[1:])
     _, top, left, right = layout.range_cells
@@ -114,10 +126,14 @@ def sort_clusters(sources: list[Source], layout: Layout) -> Sorted:
     on_edge = model.broken_edge & (departure_um < 0)
     real[_DEEP] &= ~model.broken_edge
     mapped_um = (height_um * real).reshape(2, -1)
-    contested = _keep(clusters, kind, largest, mapped_um, layout.gate_um, sums, shape[0])
+    contested, fate = np.zeros(shape, bool), np.empty(len(clusters), np.uint8)
+    _choose(clusters, kind, largest, mapped_um, layout.gate_um, sums, fate, contested.ravel())
+    hit = np.count_nonzero(largest.reshape(shape) >= 0, axis=(1, 2))
+    two_surfaces = np.count_nonzero(contested, axis=(1, 2)) > SECOND_SURFACE_SHARE * hit
+    _keep(clusters, fate, two_surfaces.repeat(len(sums) // shape[0]), sums)
     return Sorted(
         sums.reshape(*shape, -1),
-        contested.reshape(shape),
+        contested,
         departing[_HIGH] > 0,
         departure_um,
         on_edge,
@@ -125,7 +141,7 @@ def sort_clusters(sources: list[Source], layout: Layout) -> Sorted:
     )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(_nrt=False)
 def _clusters(
     cells: FloatArray,
     challengers: FloatArray,
@@ -133,76 +149,85 @@ def _clusters(
     shift: float,
     source: int,
     sums: FloatArray,
-) -> FloatArray:
-    """A source's clusters as rows. Its tallies are added to `sums`."""
-    teeth, a_flank = len(cells), cells.shape[1] * cells.shape[2]
-    first, second = cells.reshape(-1, cells.shape[3]), challengers.reshape(-1, cells.shape[3])
-    rows, found = np.empty((2 * len(first), _HEIGHT + 1)), 0
-    for own in range(len(first)):
-        if first[own, COUNT] > 0:
-            cell = (own // a_flank - ahead) % teeth * a_flank + own % a_flank
-            sums[cell, TALLY] += first[own, TALLY]
-            # The test spares the memory of the challengers, most of which was never touched.
-            for table in (first, second):
-                count = table[own, COUNT]
-                if count > 0:
-                    total = table[own, SUM] + count * shift
-                    rows[found, COUNT], rows[found, SUM] = count, total
-                    rows[found, SQUARES] = table[own, SQUARES] + shift * (table[own, SUM] + total)
-                    rows[found, ROLL], rows[found, FACE] = table[own, ROLL], table[own, FACE]
-                    rows[found, _CELL], rows[found, _SOURCE] = cell, source
-                    found += 1
-                if first[own, TALLY] == first[own, COUNT]:
-                    break
-    return rows[:found]
+    rows: FloatArray,
+) -> int:
+    """Write a source's clusters to `rows`, and count them. Its tallies are added to `sums`."""
+    teeth, a_flank, found = cells.shape[0], cells.shape[1], 0
+    for tooth in range(teeth):
+        first = (tooth - ahead) % teeth * a_flank
+        for place in range(a_flank):
+            own = cells[tooth, place]
+            if own[COUNT] > 0:
+                sums[first + place, TALLY] += own[TALLY]
+                found += _write(own, shift, first + place, source, rows[found])
+                # The test spares the memory of the challengers, most of which was never touched.
+                if own[TALLY] > own[COUNT]:
+                    other = challengers[tooth, place]
+                    found += _write(other, shift, first + place, source, rows[found])
+    return found
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inlined
+def _write(own: FloatArray, shift: float, cell: int, source: int, row: FloatArray) -> bool:
+    total = own[SUM] + own[COUNT] * shift
+    row[COUNT], row[SUM], row[ROLL], row[FACE] = own[COUNT], total, own[ROLL], own[FACE]
+    row[SQUARES] = own[SQUARES] + shift * (own[SUM] + total)
+    row[_CELL], row[_SOURCE] = cell, source
+    return own[COUNT] > 0
+
+
+@kernel(_nrt=False)
 def _largest_clusters(
-    clusters: FloatArray, design: Grid, cells: int
-) -> tuple[NDArray[np.int32], Grid, float]:
-    """Each cell's, as a row and as a mean; and the variance of a point within a cluster.
+    clusters: FloatArray, design: Grid, largest: NDArray[np.int32], mean: Grid
+) -> tuple[float, float]:
+    """Fill in the clusters' heights, and each cell's largest as a row and as a mean.
 
-    `design` holds each cell's level and its two slopes. The clusters' heights are filled in.
+    `design` holds each cell's level and its two slopes. Returns the variance of a point within a
+    cluster, and the size of the usual point's cluster.
     """
-    largest, mean = np.full(cells, -1, np.int32), np.full(cells, np.nan, np.float32)
-    squares = freedom = 0.0
+    squares = points = squared_counts = 0.0
     for row in range(len(clusters)):
-        cell, count = int(clusters[row, _CELL]), clusters[row, COUNT]
-        level, along, across = design[:, cell % design.shape[1]]
+        cell, count = np.uint32(clusters[row, _CELL]), clusters[row, COUNT]
+        place = cell % np.uint32(design.shape[1])
+        level, along, across = design[0, place], design[1, place], design[2, place]
         own = clusters[row, SUM] - along * clusters[row, ROLL] - across * clusters[row, FACE]
         clusters[row, _HEIGHT] = own / count - level + (along + across) / 2
         if largest[cell] < 0 or count > clusters[largest[cell], COUNT]:
             largest[cell], mean[cell] = row, clusters[row, _HEIGHT]
-        squares += clusters[row, SQUARES] - clusters[row, SUM] ** 2 / count
-        freedom += count - 1
-    return largest, mean, max(squares, 0.0) / max(freedom, 1.0)
+        squares += clusters[row, SQUARES] - clusters[row, SUM] * clusters[row, SUM] / count
+        points += count
+        squared_counts += count * count
+    return max(squares, 0.0) / max(points - len(clusters), 1.0), squared_counts / max(points, 1.0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(_nrt=False)
 def _departures(
     clusters: FloatArray,
     sums: FloatArray,
     level: Grid,
     scatter: Grid,
     noise2: float,
+    usual_count: float,
     least: float,
     layout: tuple[int, int, float, float, float, float],
-) -> tuple[NDArray[np.uint8], Grid, Grid, Grid]:
-    """Each cluster's kind; and by direction and cell the height, its points, and all points."""
-    rows, columns, bottom, top, left, right = layout
-    kind = np.empty(len(clusters), np.uint8)
-    height, departing = np.zeros((2, len(sums)), np.float32), np.zeros((2, len(sums)), np.float32)
-    points, unexplained = np.empty((2, len(sums)), np.float32), sums[:, TALLY].copy()
-    points[_HIGH] = points[_DEEP] = sums[:, TALLY]
-    ways = np.zeros(len(sums), np.uint8)  # a bit each for high, deep and on the model
-    usual_count = np.sum(clusters[:, COUNT] ** 2) / max(np.sum(clusters[:, COUNT]), 1.0)
+    kind: NDArray[np.uint8],
+    height: Grid,
+    departing: Grid,
+    points: Grid,
+    unexplained: Grid,
+    ways: NDArray[np.uint8],
+) -> None:
+    """Fill in each cluster's kind; and by way and cell the height, its points, and all points.
+
+    The last two arrays are for work: `ways` has a bit each for high, deep and on the model.
+    """
+    columns = layout[1]
+    for cell in range(len(sums)):
+        points[_HIGH, cell] = points[_DEEP, cell] = unexplained[cell] = sums[cell, TALLY]
     for row in range(len(clusters)):
         cell, count = int(clusters[row, _CELL]), clusters[row, COUNT]
         off = clusters[row, _HEIGHT] - level[cell]
         variance = scatter[cell] ** 2 + noise2 * max(1 / count - 1 / usual_count, 0.0)
-        along = cell // columns % rows + clusters[row, ROLL] / count
-        across = cell % columns + clusters[row, FACE] / count
         unexplained[cell] -= count
         significant = off * off > _NOISE_SIGMAS**2 * variance
         if significant:
@@ -213,7 +238,7 @@ def _departures(
         clusters[row, _HEIGHT] = off
         if abs(off) <= least or not significant:
             kind[row] = _ON_MODEL
-        elif off < 0 and not (bottom <= along <= top and left <= across <= right):
+        elif off < 0 and not _in_range(clusters[row], layout):
             kind[row] = _BEYOND  # Missing material does not count outside the evaluation range.
             points[_DEEP, cell] -= count
         else:
@@ -233,40 +258,49 @@ def _departures(
                     if ways[(cell + step) % len(ways)] == 1 << way:
                         departing[way, cell] += unexplained[cell]
                         break
-    return kind, height, departing, points
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _keep(
+@inlined
+def _in_range(cluster: FloatArray, layout: tuple[int, int, float, float, float, float]) -> bool:
+    rows, columns, bottom, top, left, right = layout
+    line, column = divmod(np.uint32(cluster[_CELL]), np.uint32(columns))
+    along = line % np.uint32(rows) + cluster[ROLL] / cluster[COUNT]
+    return bottom <= along <= top and left <= column + cluster[FACE] / cluster[COUNT] <= right
+
+
+@kernel(_nrt=False)
+def _choose(
     clusters: FloatArray,
     kind: NDArray[np.uint8],
     largest: NDArray[np.int32],
     mapped: Grid,
     gate: float,
     sums: FloatArray,
-    teeth: int,
-) -> NDArray[np.bool_]:
-    """Add the kept clusters to `sums`. Returns the cells in which they show two surfaces."""
-    kept, rival = np.zeros(len(clusters), np.bool_), np.zeros(len(clusters), np.bool_)
-    contested = np.zeros(len(sums), np.bool_)
+    fate: NDArray[np.uint8],
+    contested: NDArray[np.bool_],
+) -> None:
+    """Fill in each cluster's fate, and the cells in which they show two surfaces."""
     for row in range(len(clusters)):
-        cell, count = int(clusters[row, _CELL]), clusters[row, COUNT]
-        mean, main = clusters[row, SUM] / count, largest[cell]
+        cell, count = np.uint32(clusters[row, _CELL]), clusters[row, COUNT]
+        kept, rival, main = kind[row] == _ON_MODEL, False, largest[cell]
         if kind[row] <= _DEEP:
-            kept[row] = 0.5 <= mapped[kind[row], cell] / clusters[row, _HEIGHT] <= 2
-        kept[row] |= kind[row] == _ON_MODEL
-        apart = abs(mean - clusters[main, SUM] / clusters[main, COUNT]) > gate
-        if apart and count >= _FEWEST_IN_SURFACE and kind[row] != _BEYOND:
+            kept = 0.5 <= mapped[kind[row], cell] / clusters[row, _HEIGHT] <= 2
+        if row != main and count >= _FEWEST_IN_SURFACE and kind[row] != _BEYOND:
+            apart = clusters[row, SUM] / count - clusters[main, SUM] / clusters[main, COUNT]
             foreign = kind[row] != _ON_MODEL or clusters[row, _SOURCE] != clusters[main, _SOURCE]
-            rival[row] = count >= _LEAST_SURFACE_SHARE * sums[cell, TALLY] or (
-                kept[row] and foreign
-            )
-            contested[cell] |= rival[row]
-    hit = (sums[:, TALLY] > 0).reshape(teeth, -1).sum(axis=1)
-    two_surfaces = contested.reshape(teeth, -1).sum(axis=1) > SECOND_SURFACE_SHARE * hit
+            large = count >= _LEAST_SURFACE_SHARE * sums[cell, TALLY]
+            rival = abs(apart) > gate and (large or (kept and foreign))
+            contested[cell] |= rival
+        fate[row] = _KEPT * kept + _RIVAL * rival
+
+
+@kernel(_nrt=False)
+def _keep(
+    clusters: FloatArray, fate: NDArray[np.uint8], two_surfaces: NDArray[np.bool_], sums: FloatArray
+) -> None:
+    """Add the kept clusters to `sums`, but no rival on a flank that shows two surfaces."""
     for row in range(len(clusters)):
-        cell = int(clusters[row, _CELL])
-        if kept[row] and not (rival[row] and two_surfaces[cell * teeth // len(sums)]):
+        cell = np.uint32(clusters[row, _CELL])
+        if fate[row] == _KEPT or (fate[row] == _KEPT + _RIVAL and not two_surfaces[cell]):
             for column in range(TALLY):
                 sums[cell, column] += clusters[row, column]
-    return contested

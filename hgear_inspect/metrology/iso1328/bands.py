@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from hgear_inspect.flanks.fitting import tooth_moments
 from hgear_inspect.gear import FloatArray
 
 __all__ = ["Axis", "Columns", "Patch", "band_half_width_mm", "fit_quadric", "sum_columns"]
@@ -143,27 +144,16 @@ def fit_quadric(patch: Patch, teeth: int) -> tuple[FloatArray, FloatArray]:
     What the points cannot tell apart, as on a single line, goes to the terms along the trace.
     """
     u, v = patch.along, patch.across
-    u_powers = [patch.count, patch.count * u]
-    v_powers: list[FloatArray | float] = [1.0, v]
-    for _ in range(3):
-        u_powers.append(u_powers[-1] * u)
-        v_powers.append(v_powers[-1] * v)
-    sums = {
-        (a, b): np.bincount(patch.tooth_index, u_powers[a] * v_powers[b], teeth)
-        for a in range(5)
-        for b in range(5 - a)
-    }
-    points = np.maximum(sums[0, 0], 1.0)
-    normal = np.array([[sums[a + c, b + d] for c, d in _TERMS] for a, b in _TERMS]) / points
-    right = [
-        np.bincount(patch.tooth_index, u_powers[a] * v_powers[b] * patch.deviation_um, teeth)
-        for a, b in _TERMS
-    ]
+    bounds = np.searchsorted(patch.tooth_index, np.arange(teeth + 1))
+    moments = tooth_moments([u, u * u, v, v * v, u * v, patch.deviation_um], patch.count, bounds)
+    points = np.maximum(moments[:, 0, 0], 1.0)
+    moments /= points[:, None, None]
+    normal, right = moments[:, :-1, :-1], moments[:, :-1, -1:]
     # One or two slanted scan lines hardly tell across from along; noise must not decide that.
     across = (1e-4 + patch.noise_per_shape**2 / points)[:, None, None]
     ridge = 1e-10 * np.eye(len(_TERMS)) + across * np.diag([b > 0 for _, b in _TERMS])
-    solved = np.linalg.solve(normal.T + ridge, (np.array(right) / points).T[..., None])
-    return solved[..., 0].astype(float), np.diagonal(normal)
+    solved = np.linalg.solve(normal + ridge, right)
+    return solved[..., 0].astype(float), np.diagonal(normal, axis1=1, axis2=2)
 
 
 def sum_columns(patch: Patch, axis: Axis, teeth: int) -> Columns:

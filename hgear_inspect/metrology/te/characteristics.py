@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -98,10 +99,16 @@ def _eccentricity_um(run: Run, te_um: Grid) -> Grid:
     total = np.zeros_like(te_um)
     for turns in _spacings(run):
         one_turn = te_um.reshape(turns, -1).mean(axis=0, dtype=float)
-        wave = np.exp(2j * np.pi * np.arange(len(one_turn)) / len(one_turn))
-        sinusoid = 2 * (np.mean(one_turn * wave.conj()) * wave).real
+        waves = _cosine_and_sine(len(one_turn))
+        sinusoid = 2 / len(one_turn) * (waves @ one_turn) @ waves
         total += np.tile(sinusoid.astype(np.float32), turns)
     return total
+
+
+@lru_cache(maxsize=2)
+def _cosine_and_sine(samples: int) -> FloatArray:
+    angle = np.arange(samples) * (2 * np.pi / samples)
+    return np.array([np.cos(angle), np.sin(angle)])
 
 
 def pitch_ranges(te_um: Grid, cycles: int) -> Grid:

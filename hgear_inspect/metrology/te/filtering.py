@@ -119,7 +119,11 @@ def _around(values: Grid, occupied: NDArray[np.bool_]) -> Grid:
     """Weighted sums over about one spacing of the occupied cells."""
     width = round(1 / math.sqrt(occupied.mean()), 1)
     along, across = (_gaussian(size, width) for size in occupied.shape[1:])
-    return np.matmul(along @ values, across)
+    return _blurred(values, along, across)
+
+
+def _blurred(values: Grid, along: Grid, across: Grid) -> Grid:
+    return along @ (values.reshape(-1, values.shape[-1]) @ across).reshape(values.shape)
 
 
 def _at_centres(cells: Cells, shape: Grid) -> Grid:
@@ -163,8 +167,8 @@ def _detail(
         if density * window < _FEWEST_POINTS_IN_DETAIL:
             break
         # The extra half point pulls a mean of very few toward zero.
-        points = along @ count @ across + 0.5
-        local = along @ weighted @ across / points
+        points = _blurred(count, along, across) + 0.5
+        local = _blurred(weighted, along, across) / points
         # Of a local mean, times the points in its window.
         unit_variance = noise_um**2 * float((along**2).sum() * (across**2).sum())
         unit_variance /= float(along.sum() * across.sum())

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from hgear_inspect.compiling import inlined, kernel
 from hgear_inspect.gear import FloatArray
 
 Grid = NDArray[np.float32]
@@ -19,7 +19,7 @@ TABLE_REFINEMENT = 4
 """Rows of the gap table for each mesh position."""
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def section_lifts(
     gear_um: Grid,
     mate_um: Grid,
@@ -80,7 +80,7 @@ def section_lifts(
                 lifts[tooth, section, position] = best
 
 
-@njit(inline="always")
+@inlined
 def _look_up(table: FloatArray, row: float, node: int) -> tuple[float, float]:
     below = int(row)
     share = row - below
@@ -91,14 +91,14 @@ def _look_up(table: FloatArray, row: float, node: int) -> tuple[float, float]:
     )
 
 
-@njit(inline="always")
+@inlined
 def _mate_at(mate: Grid, node: float) -> float:
     node = min(max(node, 0.0), len(mate) - 1.000001)
     below = int(node)
     return mate[below] + (node - below) * (mate[below + 1] - mate[below])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _segment_peak(
     start: float,
     end: float,
@@ -131,7 +131,7 @@ def _segment_peak(
     return start + (end - start + sag) ** 2 / (4 * sag)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def pair_lifts(
     gear_lifts: Grid,
     mate_lifts: Grid,
@@ -162,7 +162,7 @@ def pair_lifts(
                 curve[index] = max(curve[index], here[index] + share * (there[index] - here[index]))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def raise_envelope(curves: Grid, first_steps: Indices, refinement: int, envelope: Grid) -> None:
     """Lift the periodic `envelope`, which has `refinement` samples a step, onto the curves."""
     steps = len(envelope) // refinement
@@ -174,7 +174,7 @@ def raise_envelope(curves: Grid, first_steps: Indices, refinement: int, envelope
                 envelope[at + part] = max(envelope[at + part], start + rise * part / refinement)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def settle_axially(
     upper_um: Grid, lower_um: Grid, samples_per_um: float, mean_um: Grid, lead_um: Grid
 ) -> None:

@@ -101,8 +101,10 @@ def _share_in_shapes(orders: FloatArray, by_roll: FloatArray, by_face: FloatArra
     """The share of each order's power that tooth shapes can imitate."""
 
     def shares(turn: FloatArray) -> FloatArray:
-        moments = np.exp(1j * np.outer(orders, turn)) @ _legendre(len(turn)) / len(turn)
-        return np.abs(moments) ** 2 * (1, 3, 5)
+        # About the middle the angles are small, so single precision serves, and is far faster.
+        angle = np.outer(orders, turn - turn.mean()).astype(np.float32)
+        terms = _legendre(len(turn)) / len(turn)
+        return ((np.cos(angle) @ terms) ** 2 + (np.sin(angle) @ terms) ** 2) * (1, 3, 5)
 
     roll, face = shares(by_roll), shares(by_face)
     return np.sum([roll[:, i] * face[:, j] for i, j in _DEGREES], axis=0)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from hgear_inspect.flanks.surface.model import SIGMA_PER_MEDIAN, middle
 from hgear_inspect.metrology.te.kernels import Grid
 
 _LEAST_NOISE_UM = 0.01
@@ -41,5 +42,4 @@ def scatter_um(residual: Grid, count: Grid) -> tuple[float, float]:
 
 
 def _robust_sigma(values: NDArray[np.floating]) -> float:
-    middle = len(values) // 2
-    return 1.4826 * float(np.partition(np.abs(values), middle)[middle])
+    return SIGMA_PER_MEDIAN * middle(np.abs(values))

@@ -110,13 +110,12 @@ def _spectrum(cells: Samples, flank_map: FlankMap, helix: Helix, side: Side) -> 
     u, v = scaled(gear, helix, cells.roll_mm, cells.z_mm)
     terms = np.array([np.ones(len(cells)), u, v, u * u, u * v, v * v])
     own = fit_teeth(cells, teeth, list(terms[1:])).own
-    rest = replace(
-        cells, deviation_um=cells.deviation_um - np.sum(own.T.repeat(each, 1) * terms, 0)
-    )
+    fitted_um = np.einsum("ti,ti->i", own.T.repeat(each, 1), terms)
+    rest = replace(cells, deviation_um=cells.deviation_um - fitted_um)
     weight = np.minimum(cells.count, cells.count.mean())  # as in that fit
     weight /= weight.sum()
 
-    likeness = _Likeness(on_tooth, weight, terms, bins)
+    likeness = _Likeness(on_tooth, weight, terms, bins, max(_POINTS_A_WAVE * highest, teeth))
     order = likeness.resolved(highest, teeth)
     if not len(order):
         raise InputError("the points lie too far apart, or span too little of a turn")
@@ -124,7 +123,7 @@ def _spectrum(cells: Samples, flank_map: FlankMap, helix: Helix, side: Side) -> 
     # wherever the teeth's points differ.
     unshared_um = _without_shared(rest, weight, flank_map, helix)
     whole, unshared = (
-        _transform(on_gear, weight * values, bins)[order]
+        _transform(on_gear, weight * values, bins, highest)[order]
         for values in (rest.deviation_um, unshared_um)
     )
     mesh = order % teeth == 0
@@ -140,20 +139,22 @@ def _spectrum(cells: Samples, flank_map: FlankMap, helix: Helix, side: Side) -> 
     return Spectrum(order, 2 * np.abs(half_um) / kept, 2 * half_error_um / kept)
 
 
-def _transform(at_bin: Indices, values: FloatArray, bins: int) -> Complex:
+def _transform(at_bin: Indices, values: FloatArray, bins: int, highest: int) -> Complex:
     """Σ value × exp(−i × order × angle), indexed by order; a negative one counts from the end."""
-    half = np.fft.rfft(np.bincount(at_bin, values, bins))
-    return np.concatenate([half, half[-2:0:-1].conj()])
+    half = np.fft.rfft(np.bincount(at_bin, values, bins))[: highest + 1]
+    return np.concatenate([half, half[:0:-1].conj()])
 
 
 class _Likeness:
     """Products of two waves over a mean tooth's points, each less what the tooth's terms fit."""
 
-    def __init__(self, at_bin: Indices, weight: FloatArray, terms: FloatArray, bins: int) -> None:
+    def __init__(
+        self, at_bin: Indices, weight: FloatArray, terms: FloatArray, bins: int, highest: int
+    ) -> None:
         weighted = terms * weight
         sizes, axes = np.linalg.eigh(weighted @ terms.T)
         told = sizes > 1e-6 * sizes.max()
-        transforms = np.array([_transform(at_bin, term, bins) for term in weighted])
+        transforms = np.array([_transform(at_bin, term, bins, highest) for term in weighted])
         self._pattern = transforms[0]  # The first term is the constant.
         self._terms = (axes[:, told] / np.sqrt(sizes[told])).T @ transforms
 
@@ -192,7 +193,8 @@ def _local_level(size: FloatArray, counted: NDArray[np.bool_]) -> FloatArray:
     if not counted.any():
         return np.zeros(len(size))
     padded = np.pad(size[counted], _NEIGHBOURS // 2, mode="reflect")
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURS), axis=1)
+    windows = np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURS)
+    medians = np.sort(windows, axis=1)[:, _NEIGHBOURS // 2]
     level = np.interp(np.arange(len(size)), np.flatnonzero(counted), medians)
     return np.asarray(level / math.sqrt(2 * math.log(2)))
 
