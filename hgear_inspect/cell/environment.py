@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
+import ctypes
+import gc
 import os
 import random
 import re
@@ -30,11 +33,26 @@ NETWORK_VARIABLES = (
 _DOMAINS = range(1, 102)
 _FIRST_PARTICIPANT_PORT, _LAST_PORT = 10, 249
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 
 def use_one_thread() -> None:
     """For a node's process, before NumPy loads: a dozen share the cores, and idle pools spin."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+
+
+def trade_memory_for_time() -> None:
+    """For a process of our own, as early as can be: some tens of MB buy a fifth of its time."""
+    # Imports make objects by the hundred thousand and free none, yet the collector searches them
+    # again and again, and once more at the exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    # Else glibc unmaps each large array, and faulting the next one in doubles its cost.
+    if (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)) is not None:
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 @contextmanager

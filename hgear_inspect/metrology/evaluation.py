@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from hgear_inspect import __version__
@@ -93,9 +95,11 @@ def evaluate(
     """The JSON-ready result of a scan, of touches, or of both."""
 
     def run_all(data: FlankData) -> Findings:
-        findings = Findings()
-        for name in EVALUATORS:
-            findings.include(run_evaluator(name, data, recipe))
+        findings, run = Findings(), partial(run_evaluator, data=data, recipe=recipe)
+        with ThreadPoolExecutor(1) as beside:  # With touches there is too little work for two.
+            rolled = beside.submit(run, "te") if isinstance(data, FlankMap) else None
+            for name in EVALUATORS:
+                findings.include(rolled.result() if rolled and name == "te" else run(name))
         return findings
 
     probe = None if touches is None else run_all(touches)
