@@ -24,12 +24,10 @@ from hgear_inspect.cell.environment import (
     PULSE_VARIABLE,
     absolute_namespace,
 )
+from hgear_inspect.cell.pulse import reset_pulse, wait_for_hang
 
-_POLL_S = 0.05
 _SHORT_LIFE_S = 10.0
 _LONGEST_PAUSE_S = 10.0
-_SHORTEST_HANG_S = 10.0
-_LONGEST_START_S = 600.0
 
 
 class Supervisor:
@@ -108,31 +106,24 @@ class Supervisor:
                 started_s = time.monotonic()
 
     def _watch(self, name: str) -> int | None:
-        """The node's exit status; None at shutdown. Counting polls, our own pause accuses none."""
-        process, pulse = self.processes[name], self._pulse(name)
-        hang_s = max(2 * self._config.timeout_s, _SHORTEST_HANG_S)
-        last_ns, still_polls = 0, 0
-        while not self._stopping.wait(_POLL_S):
-            if (status := process.poll()) is not None:
-                return status
-            try:
-                now_ns = pulse.stat().st_mtime_ns
-            except OSError:  # Such as a cleaner of temporary files: nothing is known then.
-                continue
-            still_polls, last_ns = still_polls + 1 if now_ns == last_ns else 0, now_ns
-            if still_polls * _POLL_S > (hang_s if now_ns else _LONGEST_START_S):
-                self.hangs.append(name)
-                process.kill()
-                return process.wait()
-        return None
+        """The node's exit status; None at shutdown."""
+        process = self.processes[name]
+
+        def ended(wait_s: float) -> bool:
+            return self._stopping.wait(wait_s) or process.poll() is not None
+
+        if wait_for_hang(self._pulse(name), self._config.timeout_s, ended):
+            self.hangs.append(name)
+            process.kill()
+            return process.wait()
+        return None if self._stopping.is_set() else process.returncode
 
     def _pulse(self, name: str) -> Path:
         return Path(self._scratch.name, f"{name}.pulse")
 
     def _start(self, spec: NodeSpec) -> None:
         pulse = self._pulse(spec.name)
-        pulse.touch()
-        os.utime(pulse, ns=(0, 0))
+        reset_pulse(pulse)
         command = [
             *self._prefix,
             sys.executable,

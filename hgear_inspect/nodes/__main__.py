@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 
-from hgear_inspect.cell.environment import use_one_thread
+from hgear_inspect.cell.environment import trade_memory_for_time, use_one_thread
 
 # Until the node handles signals itself there is nothing to clean up, and no traceback to show.
 for number in (signal.SIGINT, signal.SIGTERM):
@@ -15,6 +15,7 @@ for number in (signal.SIGINT, signal.SIGTERM):
 if len(sys.argv) < 2:
     sys.exit(__doc__)
 use_one_thread()
+trade_memory_for_time()
 # What is imported lives as long as the node, so the collector would walk through it in vain.
 gc.disable()
 node = importlib.import_module(f"hgear_inspect.nodes.{sys.argv.pop(1)}")

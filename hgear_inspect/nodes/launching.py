@@ -61,7 +61,7 @@ class _WatchedNode(Node):
             reset_pulse(self._pulse)
 
         def watch() -> None:
-            if wait_for_hang(self._pulse, self._timeout_s, exited):
+            if wait_for_hang(self._pulse, self._timeout_s, exited.wait):
                 get_logger("hgear_inspect").error(f"the node {self._pulse.name} hangs: killing it")
                 with suppress(ProcessLookupError):
                     os.kill(started.pid, signal.SIGKILL)

@@ -37,6 +37,7 @@ class StageNode(OrderedDevice[Stage]):
         self._published_s = 0.0
         self._echoes = False
         self._has_turned_in: Run | None = None
+        self._was_latched = False
         self._joint_states = topics.JOINT_STATES.publisher(self)
         self.create_service(
             TurnStage, topics.TURN_SERVICE, self._on_turn, callback_group=ReentrantCallbackGroup()
@@ -56,6 +57,10 @@ class StageNode(OrderedDevice[Stage]):
             )
             return stage
         return create_stage(backend, settings)
+
+    def report(self) -> None:
+        self._was_latched |= bool(self.latched)
+        super().report()
 
     def check_device(self) -> None:
         self._publish_state(self.device.state())
@@ -101,6 +106,8 @@ class StageNode(OrderedDevice[Stage]):
         # A run draws the probe back before its first turn. Later, a new zero would spoil it.
         if run is not None and run is not self._has_turned_in:
             self._has_turned_in = run
+            self._home(cancelled)
+        elif run is None and not self._was_latched:  # A stop may have left the probe in the teeth.
             self._home(cancelled)
         elif self.device.needs_homing():
             require_unlatched(self.latched)

@@ -201,7 +201,7 @@ def test_the_cloud_is_even_and_its_normals_point_out_of_the_teeth():
 
 @pytest.mark.slow
 def test_a_node_that_hangs_is_started_again(tmp_path, monkeypatch):
-    monkeypatch.setattr(supervisor, "_SHORTEST_HANG_S", 4.0)
+    monkeypatch.setattr("hgear_inspect.cell.pulse._SHORTEST_HANG_S", 4.0)
     config = small_config(tmp_path, replay="bag", timeout_s=1)
     with private_domain() as domain:
         environment = os.environ | {"ROS_DOMAIN_ID": str(domain), DISCOVERY_RANGE: "LOCALHOST"}

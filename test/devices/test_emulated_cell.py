@@ -98,7 +98,8 @@ def test_table_and_probe_of_one_machine_inspect_parts(tmp_path):
 @pytest.mark.exhaustive
 def test_xps_homes_only_with_the_probe_clear(tmp_path):
     with emulated(tmp_path, "xps", home=True) as (cell, truth, served):
-        cell.client.go_to_load_position()
+        assert ask(cell, TurnStage, topics.TURN_SERVICE, angle=0.1).error == ""
+        until(partial(unless_busy, cell.client.go_to_load_position))
         served.xps_controller.homing_s = 1.0
         for order, probe_x_mm in (
             (cell.client.go_to_load_position, 79.9),

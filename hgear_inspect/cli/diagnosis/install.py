@@ -192,13 +192,13 @@ def _fields_differ(built: type, definition: Path) -> bool:
 
 
 def _cache_folders() -> Iterator[str]:
-    """Importing a kernel makes Numba choose a folder that it can write, or raise."""
+    """For each kernel Numba chooses a folder that it can write, or raises."""
     for source in _PACKAGE.rglob("*.py"):
-        if source != Path(__file__) and b"cache=True" in source.read_bytes():
+        if source != Path(__file__) and b"hgear_inspect.compiling import" in source.read_bytes():
             name = ".".join(source.relative_to(_PACKAGE.parent).with_suffix("").parts)
-            for value in vars(import_module(name)).values():
-                if hasattr(value, "py_func") and value.stats.cache_path:
-                    yield value.stats.cache_path
+            for value in list(vars(import_module(name)).values()):
+                if folder := getattr(getattr(value, "stats", None), "cache_path", None):
+                    yield folder
 
 
 def _is_whole(file: Path) -> bool:

@@ -7,9 +7,9 @@ A compiled pass takes the groups that are whole and sound. Whatever it stops at 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from hgear_inspect.compiling import inlined, kernel
 from hgear_inspect.devices.drivers import gocator_protocol as protocol
 from hgear_inspect.devices.drivers.gocator_protocol import (
     INVALID_RANGE,
@@ -99,17 +99,17 @@ def _pad(target: np.ndarray, values: np.ndarray) -> None:
         target[..., width:] = np.nan
 
 
-@njit(inline="always")
+@inlined
 def _u16(data: Bytes, at: int) -> int:
     return np.int64(data[at]) | np.int64(data[at + 1]) << 8  # type: ignore[return-value]
 
 
-@njit(inline="always")
+@inlined
 def _u32(data: Bytes, at: int) -> int:
     return _u16(data, at) | _u16(data, at + 2) << 16
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _find_group(data: Bytes, at: int) -> tuple[int, int, int]:
     """Where its stamp and its profile begin, and its end; that is 0 unless it has one of each."""
     stamp = profile = -1
@@ -132,7 +132,7 @@ def _find_group(data: Bytes, at: int) -> tuple[int, int, int]:
     return 0, 0, 0
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _unpack_groups(
     data: Bytes, x_mm: NDArray[np.float32], z_mm: NDArray[np.float32], counters: NDArray[np.uint32]
 ) -> tuple[int, int]:

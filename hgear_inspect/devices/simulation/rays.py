@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from hgear_inspect.compiling import kernel
 from hgear_inspect.devices.simulation.solid import Solid, Teeth
 from hgear_inspect.frames import Floats
 
@@ -18,7 +18,7 @@ _SHADOW_RAY_START = 1e-5
 _GRADIENT_STEP_MM = 1e-4
 
 # These allocate nothing; without reference counting they run several times as fast.
-_kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_kernel = kernel(_nrt=False)
 
 
 def cast_rays(

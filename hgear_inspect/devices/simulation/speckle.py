@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from hgear_inspect.compiling import kernel
 from hgear_inspect.frames import Floats
 
 _SPREAD = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
@@ -12,7 +12,7 @@ _MIX = np.uint64(0xD6E8FEB86659FD93)
 _HALF_WORD = np.uint64(32)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def speckle(places: Floats, seed: int) -> Floats:
     """Values of unit variance at (n, 3) places, given in grains; 0 where a place is NaN.
 
@@ -35,7 +35,7 @@ def speckle(places: Floats, seed: int) -> Floats:
     return values
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _node_value(key: np.uint64) -> float:
     """The sum of four uniform draws from the key's bits: nearly normal, with unit variance."""
     for _ in range(3):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import signal
 import sys
@@ -19,14 +18,13 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from hgear_inspect.cell.environment import PARENT_VARIABLE, PULSE_VARIABLE
+from hgear_inspect.cell.environment import PARENT_VARIABLE, PULSE_VARIABLE, trade_memory_for_time
 from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.inputs.settings import Settings, validate
 from hgear_inspect.inputs.text import printable
 from hgear_inspect.nodes.support.diagnostics import publish_diagnostics
 from hgear_inspect.nodes.support.middleware import tuned_middleware
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
 _PULSE_S = 1.0
 
 ParametersT = TypeVar("ParametersT", bound=Settings)
@@ -43,7 +41,7 @@ def run_nodes(create: Callable[[], list[Any]]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
     parent = os.environ.get(PARENT_VARIABLE)
-    _keep_large_buffers()
+    trade_memory_for_time()
     nodes: list[Any] = []
     try:
         with tuned_middleware():
@@ -88,11 +86,3 @@ def declare_parameters(node: Any, model: type[ParametersT]) -> ParametersT:
         except ParameterException as error:
             raise InputError(f"{node.get_name()}: {error}") from None
     return validate(model, values, source=f"parameters of {node.get_name()}")
-
-
-def _keep_large_buffers() -> None:
-    """Stop glibc from unmapping each batch's buffers: faulting them in again doubles the cost."""
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
-    if mallopt is not None:
-        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
