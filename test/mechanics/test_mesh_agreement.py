@@ -155,6 +155,7 @@ def test_the_halves_of_ideal_gears_breathe_against_their_groove():
     for half in dynamics["axial"]["half_gears"]["pinion"].values():
         assert half["spectrum"]["amplitude_m_per_s2"][0] == pytest.approx(expected, rel=0.01)
     assert dynamics["axial"]["rms_m_per_s2"] == 0
+    assert not dynamics["axial"]["half_gears_resolved"]  # eight positions miss the groove's mode
 
 
 def test_a_slope_of_the_profile_gives_a_sawtooths_harmonics_under_a_light_load():

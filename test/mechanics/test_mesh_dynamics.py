@@ -13,7 +13,15 @@ from hgear_inspect.mechanics.vibration.dynamics import Dynamics
 from hgear_inspect.mechanics.vibration.impact import find_mesh_in
 from hgear_inspect.mechanics.vibration.integrator import Excitation, integrate
 from hgear_inspect.mechanics.vibration.lumped import build_model
-from support.pairs import mesh_of, period_of, pitch_study, result_of, spur_pair, symmetry_pair
+from support.pairs import (
+    mesh_of,
+    period_of,
+    pitch_study,
+    result_of,
+    spur_pair,
+    symmetry_pair,
+    with_tip_relief,
+)
 from support.references.linear_response import harmonic_response
 
 QUICK = {"positions_per_cycle": 16, "face_slices": 8}
@@ -153,8 +161,9 @@ def test_a_proud_tooth_strikes_harder_and_the_next_not_at_all():
 
 @pytest.fixture(scope="module")
 def study():
+    """Without tip relief, the tips' contact drowns what the deviations add transversely."""
     return {
-        scale: result_of(pitch_study(scale, solver=QUICK, dynamics=NO_SWEEP))
+        scale: result_of(with_tip_relief(pitch_study(scale, solver=QUICK, dynamics=NO_SWEEP), 16))
         for scale in (0, 0.1, 0.4, 0.7, 1.0)
     }
 
@@ -193,25 +202,27 @@ def test_pitch_deviation_brings_sidebands_at_the_shaft_frequencies(study):
     assert np.all(np.abs(orders - np.round(orders)).min(axis=1) < 1e-6)
 
 
-def test_the_headline_never_adds_a_pulse_to_the_tips_contact(study):
+def test_the_headline_never_adds_a_pulse_to_the_tips_contact():
     """The linear response to the loaded TE alone, harmonic by harmonic, gives the same."""
-    contents = pitch_study(0, solver=QUICK, dynamics=NO_SWEEP | {"mesh_in_impact": True})
+    solver = QUICK | {"positions_per_cycle": 32}
+    plain = result_of(pitch_study(0, solver=solver, dynamics=NO_SWEEP))["dynamics"]
+    contents = pitch_study(0, solver=solver, dynamics=NO_SWEEP | {"mesh_in_impact": True})
     found, period = result_of(contents)["dynamics"], period_of(contents)
     model = build_model(period.mesh, DynamicsSettings(), period.stiffness_N_per_um.mean(axis=0))
     stiffness, damping = model.in_mesh()
     power = 0.0
-    for order, te in enumerate(np.fft.rfft(period.approach_um[:, 0])[1:-1] / 8, start=1):
+    for order, te in enumerate(np.fft.rfft(period.approach_um[:, 0])[1:-1] / 16, start=1):
         omega = math.tau * order * 2000 / 60 * 17
         teeth = model.mesh_stiffness_N_per_um + 1j * omega * model.mesh_damping_Ns_per_um
         impedance = stiffness + 1j * omega * damping - omega**2 * np.diag(model.mass_kg) * 1e-6
         motion = model.outputs[0] @ np.linalg.solve(impedance, model.drive.T @ teeth * te)
         power += abs(motion * omega**2 * 1e-6) ** 2 / 2
     rms = found["transverse"]["rms_m_per_s2"]
-    assert rms == pytest.approx(math.sqrt(power), rel=0.2)
-    assert rms == study[0]["dynamics"]["transverse"]["rms_m_per_s2"]
+    assert rms == pytest.approx(math.sqrt(power), rel=0.05)
+    assert rms == plain["transverse"]["rms_m_per_s2"]
     assert found["without_impact_pulse"]["transverse_rms_m_per_s2"] == rms
     assert found["with_impact_pulse"]["transverse_rms_m_per_s2"] > 1.5 * rms
-    assert "with_impact_pulse" not in study[0]["dynamics"]
+    assert "with_impact_pulse" not in plain
 
 
 def test_the_spectrum_holds_the_power_of_the_rms(study):

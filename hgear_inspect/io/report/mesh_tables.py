@@ -228,7 +228,8 @@ def _dynamics(dynamics: Result) -> Table:
     for role, halves in dynamics["axial"].get("half_gears", {}).items():
         for helix, half in halves.items():
             name = f"the {role}" + ("" if helix == "single" else f"'s {helix} half")
-            table.append([f"RMS of {name}, m/s²", "", level(half)])
+            least = not (dynamics["axial"]["half_gears_resolved"] or half["below_noise_floor"])
+            table.append([f"RMS of {name}, m/s²", "", "≥ " * least + level(half)])
     if bound := dynamics.get("with_impact_pulse"):
         rms = map(_above, (bound[f"{name}_rms_m_per_s2"] for name in _DIRECTIONS), floors)
         table.append(["Upper bound, with an impact pulse, m/s²", *rms])

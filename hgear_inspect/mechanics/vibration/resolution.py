@@ -26,10 +26,11 @@ _FINER_SLICES_FROM = 48
 _MOST_SLICES = 48
 
 
-def positions_needed(dynamics: Dynamics, speed_rpm: float) -> int:
+def positions_needed(dynamics: Dynamics, speed_rpm: float, *, every_mode: bool = False) -> int:
+    """For the modes of the teeth, or for those of the groove between the helices as well."""
     mesh = dynamics.period.mesh
     frequencies, in_teeth = dynamics.model.modes()
-    rung = frequencies[in_teeth >= min(_TOOTH_ENERGY_SHARE, in_teeth.max())]
+    rung = frequencies[every_mode | (in_teeth >= min(_TOOTH_ENERGY_SHARE, in_teeth.max()))]
     harmonic = rung.max() / (speed_rpm / 60 * mesh.pair.gear.teeth)
     samples = _SAMPLES_A_SPUR_WAVE if mesh.overlap_ratio < 0.5 else _SAMPLES_A_WAVE
     return _POSITIONS_STEP * math.ceil(harmonic * samples / _POSITIONS_STEP)

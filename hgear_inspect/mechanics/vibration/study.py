@@ -21,6 +21,10 @@ from hgear_inspect.mechanics.vibration.start_up import start_up
 _HISTORY_CYCLES = 4
 """In the result. The table has a turn of the larger gear, if the teeth differ."""
 _MOST_CURVE_POINTS = 512
+_NOTABLE_BREATHING = 0.04
+"""Of a half-gear's axial power. A coarse grid finds as little as a fifth of the breathing."""
+_BREATHING_POSITIONS, _BREATHING_SAMPLES = 256, 16_384
+"""The most that is spent on it: in a cycle, and in all."""
 
 
 class VibrationStudy:
@@ -46,8 +50,7 @@ class VibrationStudy:
     def operate(self, speed_rpm: float, shim_um: float) -> None:
         found = self._found
         try:
-            dynamics = self._dynamics = self._resolved(speed_rpm, None)
-            vibration = dynamics.at_speed(speed_rpm, report=partial(self._progress, "Dynamics"))
+            vibration, halves_resolved = self._vibrate(speed_rpm)
         except TooSlowError as error:
             found.not_evaluated["dynamics"] = str(error)
             return
@@ -55,10 +58,12 @@ class VibrationStudy:
             raise ConvergenceError(
                 f"{error}; set dynamics.enabled to false for the loaded contact alone"
             ) from None
+        dynamics = self._dynamics
         self._note_resolution(dynamics, speed_rpm)
         floors = self._floors(dynamics, vibration)
         values = found.values["dynamics"] = {"pinion_speed_rpm": speed_rpm}
         values |= figures.vibration_figures(self._mesh, dynamics, vibration, floors)
+        values["axial"]["half_gears_resolved"] = halves_resolved
         values["without_impact_pulse"] = self._levels(vibration)
         found.tables["spectrum"] = self._spectrum(vibration, floors)
         history = found.tables["time_history"] = self._history(vibration)
@@ -104,6 +109,27 @@ class VibrationStudy:
                 f"at {speed:g} rpm and below, {positions} positions a cycle do not resolve the "
                 "harmonics that ring the teeth: the vibration there may be too low"
             )
+
+    def _vibrate(self, speed_rpm: float) -> tuple[Vibration, bool]:
+        """Also whether the grid resolves the half-gears' axial motion.
+
+        On good gears that is mostly their breathing against the groove, at the highest modes.
+        """
+        report = partial(self._progress, "Dynamics")
+        self._dynamics = self._resolved(speed_rpm, None)
+        vibration = self._dynamics.at_speed(speed_rpm, report=report)
+        halves = vibration.response.half_gear_acceleration.reshape(-1, 2, len(self._mesh.helices))
+        breathing = halves.var(axis=2).mean(axis=0) > _NOTABLE_BREATHING * (halves**2).mean((0, 2))
+        positions = positions_needed(self._dynamics, speed_rpm, every_mode=bool(breathing.any()))
+        affordable = min(_BREATHING_POSITIONS, _BREATHING_SAMPLES // self._mesh.cycles)
+        if len(self._dynamics.period.mesh.positions) < positions <= affordable:
+            period = refined(
+                self._period, positions, None, partial(self._progress, "Finer contact")
+            )
+            if period is not self._dynamics.period:
+                self._dynamics = self._driven_by(period)
+                vibration = self._dynamics.at_speed(speed_rpm, report=report)
+        return vibration, positions <= len(self._dynamics.period.mesh.positions)
 
     def _driven_by(self, period: LongPeriod, *, pulse: bool = False) -> Dynamics:
         settings = self._settings.model_copy(update={"mesh_in_impact": pulse})

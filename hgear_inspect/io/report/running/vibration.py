@@ -52,7 +52,7 @@ def spectrum_plots(result: Result, tables: Tables) -> Iterator[Markup]:
     if not (table := tables.get("spectrum")):
         return
     dynamics, frequency = result["dynamics"], table["frequency_Hz"]
-    reach = max(12 * dynamics["mesh_frequency_Hz"], dynamics["natural_frequencies_Hz"][-1] / 2)
+    reach = max(6 * dynamics["mesh_frequency_Hz"], 1.1 * dynamics["natural_frequencies_Hz"][-1])
     shown = frequency <= reach
     for direction in _directions(result):
         floor = table.get(f"{direction}_noise_floor_m_per_s2")
