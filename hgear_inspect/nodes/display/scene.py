@@ -109,9 +109,15 @@ def _worst_tooth(placement: Placement) -> list[Any]:
 
 
 def _above(placement: Placement, number: int, text_heights: float) -> Any:
-    """A place over the upper end of a tooth."""
+    """A place by the upper end of a tooth where the saved view has dark ground, not white flanks.
+
+    That is over the end face for the near teeth, and beyond the tip for the far ones.
+    """
     gear = placement.gear
     top_mm = gear.total_width_mm / 2
     angle_rad = gear.centre_angle_rad(gear.helices[0], number - 1, top_mm)
-    end = placement.place(cylindrical(gear.reference_radius_mm, angle_rad, top_mm))
-    return end + np.array([0, 0, text_heights * _TEXT_HEIGHT])
+    clear_mm = min(_TEXT_HEIGHT / placement.scale, 0.2 * gear.root_radius_mm)
+    radii_mm = [gear.root_radius_mm - clear_mm, gear.tip_radius_mm + clear_mm]
+    inside, outside = placement.place(cylindrical(radii_mm, angle_rad, top_mm))
+    is_far = inside[0] < 0
+    return (outside if is_far else inside) + np.array([0, 0, text_heights * _TEXT_HEIGHT])
