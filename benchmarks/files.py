@@ -25,7 +25,7 @@ from hgear_inspect.io.clouds import read_cloud
 from hgear_inspect.metrology.evaluation import evaluate
 from hgear_inspect.resources import share_path
 from support.clouds import TrueGear
-from support.records import lengths_um
+from support.records import largest_change_um
 from support.touches import four_sections
 
 REFERENCE_POINTS = 28_800_000
@@ -86,11 +86,11 @@ def archive(folder):
         stored = records.flank_map(records.add(result, recipe, flank_map=flank_map))
         size = records.path.stat().st_size - empty
         ours = seconds(lambda: records.add(result, recipe, flank_map=flank_map))
-    before, after = lengths_um(result), lengths_um(evaluate(recipe, flank_map=stored))
+    change_um = largest_change_um(result, evaluate(recipe, flank_map=stored))
     print(
         f"A record of the pinion: {size / 1e6:.2f} MB, {size / len(plain):.2f} of its plain map; a "
         f"cell moves by {np.abs(stored.deviation_um - flank_map.deviation_um).max():.4f} µm, and a "
-        f"value by {max(abs(before[path] - after[path]) for path in before):.4f} µm at most"
+        f"value by {change_um:.4f} µm at most"
     )
     other = seconds(lambda: write_and_sync(folder / "plain", [plain]))
     compare("Archive it", ours, "write and sync the plain map", other)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.examination import Examination
-from hgear_inspect.flanks.packing import pack, unpack
+from hgear_inspect.flanks.packing import as_stored, pack, unpack
 from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.gear import SIDES, FloatArray, Gear, Helix, Side
 
@@ -109,14 +109,20 @@ class FlankMap:
         return self.gear.helices.index(helix), SIDES.index(side)
 
     def samples(self, helix: Helix, side: Side) -> Samples:
-        """The occupied cells at their centroids, ordered by tooth, roll cell and face cell."""
+        """The occupied cells at their centroids, ordered by tooth, roll cell and face cell.
+
+        The centroids are rounded as the archive rounds them. Otherwise a cell at the edge of a
+        trace's band could be inside it today, and outside when the record is evaluated again.
+        """
         if (helix, side) not in self._samples:
             block, grid = self.flank_index(helix, side), self.grid
             occupied = self.count[block] > 0
+            roll_offset = as_stored("roll_offset", self.roll_offset[block])
+            face_offset = as_stored("face_offset", self.face_offset[block])
             roll = grid.roll_centres_mm[:, None]
-            roll = roll + self.roll_offset[block].astype(float) * grid.roll_step_mm
+            roll = roll + roll_offset.astype(float) * grid.roll_step_mm
             z = grid.face_centres_mm(self.gear, helix)
-            z = z + self.face_offset[block].astype(float) * grid.face_step_mm(self.gear)
+            z = z + face_offset.astype(float) * grid.face_step_mm(self.gear)
             self._samples[helix, side] = Samples(
                 np.repeat(np.arange(self.gear.teeth), occupied.sum(axis=(1, 2))),
                 roll[occupied],

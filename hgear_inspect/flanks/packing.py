@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from zlib_ng import zlib_ng
 
-__all__ = ["LOSS_UM", "STEPS", "pack", "unpack"]
+__all__ = ["LOSS_UM", "STEPS", "as_stored", "pack", "unpack"]
 
 LOSS_UM = 0.01
 """What rounding may change in a value that is evaluated from the cells."""
@@ -31,6 +31,11 @@ STEPS = {
 _FLAGS = ("dropped", "dropped_high", "contested")
 _DIFFERENCED = ("count", "deviation_um", "spread_um")
 _MOST_STEPS = 2**31 - 2**8
+
+
+def as_stored(name: str, cells: NDArray[np.float32]) -> NDArray[np.float32]:
+    """What packing and unpacking would make of them."""
+    return np.rint(cells * (1 / STEPS[name])) * STEPS[name]
 
 
 def pack(name: str, cells: NDArray[Any]) -> NDArray[np.uint8] | None:
@@ -53,7 +58,7 @@ def unpack(name: str, packed: NDArray[np.uint8], shape: tuple[int, ...]) -> NDAr
     size, inflater = math.prod(shape), zlib_ng.decompressobj()
     try:
         planes = np.frombuffer(inflater.decompress(packed.tobytes(), 4 * size + 1), np.uint8)
-    except zlib_ng.error as error:
+    except zlib_ng.error as error:  # type: ignore[misc]  # Its stub calls the class an instance.
         raise ValueError(f"its {name} is damaged: {error}") from None
     lengths = [math.ceil(size / 8)] if name in _FLAGS else [size, 2 * size, 3 * size, 4 * size]
     if not (inflater.eof and size > 0 and len(planes) in lengths):

@@ -58,6 +58,9 @@ def test_a_scan_comes_back_with_its_counts_flags_and_examination(scanned):
         assert ours.dtype == theirs.dtype
         assert np.abs(ours.astype(float) - theirs).max() <= most
     np.testing.assert_equal(stored.examination.arrays(), scanned.examination.arrays())
+    for place in ("roll_mm", "z_mm"):
+        found = [getattr(one.samples("single", "left"), place) for one in (stored, scanned)]
+        np.testing.assert_array_equal(*found)
     assert FlankMap.from_bytes(stored.to_bytes()).rounded
     assert not FlankMap.from_bytes(scanned.to_bytes()).rounded
 

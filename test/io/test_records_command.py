@@ -17,7 +17,7 @@ from hgear_inspect.io.results import read_flank_map, read_result
 from hgear_inspect.metrology.evaluation import RESULT_SCHEMA, evaluate, run_evaluator
 from hgear_inspect.results.findings import Findings
 from support.clouds import PINION, TrueGear, make_recipe
-from support.records import SYMMETRY, lengths_um, make_result
+from support.records import SYMMETRY, largest_change_um, make_result
 
 GEAR = PINION | {"teeth": 13, "profile_shift": 0.4}
 APEX_UM = 10.0  # A symmetry zone of twice that.
@@ -105,7 +105,7 @@ def test_reevaluation_repeats_the_result(measured, archive, run):
     again = run("reevaluate", "1", "--json")
     assert again.pop("reevaluates") == {"record": 1, "evaluated_at": measured["evaluated_at"]}
     assert again["checks"] == [pytest.approx(check, abs=0.01) for check in measured["checks"]]
-    assert lengths_um(again) == pytest.approx(lengths_um(measured), abs=0.01)
+    assert largest_change_um(measured, again) <= 0.01 + 1e-9
     assert set(again) == set(measured)
     for key in ("verdict", "recipe", "probe", "scan", "datum", "not_evaluated", "warnings"):
         assert again[key] == measured[key]

@@ -21,7 +21,13 @@ def make_result(symmetry_um=12.5, *, part_id="A-1", name="Pinion 27", upper=50.0
     }
 
 
-def lengths_um(node, path=""):
+def largest_change_um(result, other):
+    """A value that one leaves out, as it does a budget's term of 0, counts as 0."""
+    ours, theirs = _lengths_um(result), _lengths_um(other)
+    return max(abs(ours.get(path, 0) - theirs.get(path, 0)) for path in ours | theirs)
+
+
+def _lengths_um(node, path=""):
     """Every value in µm, by path; not the traces and orders, whose choice may hang on a tie."""
     if isinstance(node, dict | list):
         items = node.items() if isinstance(node, dict) else enumerate(node)
@@ -29,6 +35,6 @@ def lengths_um(node, path=""):
             found: value
             for key, child in items
             if key not in ("traces", "orders", "worst_tooth")
-            for found, value in lengths_um(child, f"{path}.{key}").items()
+            for found, value in _lengths_um(child, f"{path}.{key}").items()
         }
     return {path: node} if "_um" in path and isinstance(node, float) else {}

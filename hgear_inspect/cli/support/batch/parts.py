@@ -51,7 +51,7 @@ def judge_parts(parts: Sequence[Part], args: argparse.Namespace) -> int:
         {"verdict": _ERROR, "reason": str(outcome)} if isinstance(outcome, HgearError) else outcome
         for outcome in outcomes
     ]
-    counts = Counter(entry["verdict"] for entry in entries)
+    counts: Counter[Any] = Counter(entry["verdict"] for entry in entries)
     if args.json:
         listed = [part.labels | entry for part, entry in zip(parts, entries, strict=True)]
         print(json.dumps({"schema": _SCHEMA, "counts": counts, "parts": listed}, allow_nan=False))
