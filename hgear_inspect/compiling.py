@@ -9,11 +9,9 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from functools import cache, partial, update_wrapper
-from typing import Any, TypeVar, cast
+from typing import Any
 
 __all__ = ["Deferred", "inlined", "kernel", "prefetch"]
-
-_F = TypeVar("_F", bound=Callable[..., Any])
 
 _making = threading.RLock()
 
@@ -45,18 +43,18 @@ class Deferred:
             return self._made
 
 
-def kernel(**options: Any) -> Callable[[_F], _F]:
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Deferred]:
     """As `numba.njit`: cached, free of the GIL, and with NumPy's rules for a division by zero.
 
     The cache is renewed when the kernel's own file changes, so keep those that it calls there too.
     """
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
-    return lambda function: cast(_F, Deferred(function, partial(_cached, options)))
+    return partial(Deferred, make=partial(_cached, options))
 
 
-def inlined(function: _F) -> _F:
+def inlined(function: Callable[..., Any]) -> Deferred:
     """For a few lines that only kernels call."""
-    return cast(_F, Deferred(function, _inlined))
+    return Deferred(function, _inlined)
 
 
 def _inlined(function: Callable[..., Any]) -> Any:
@@ -71,15 +69,16 @@ def _cached(options: dict[str, Any], function: Callable[..., Any]) -> Any:
     dispatcher = njit(cache=True, **options)(function)
     # These are Numba's internals. Should they go, its own cache serves, only more slowly.
     if hasattr(getattr(dispatcher, "_cache", None), "_load_overload"):
-        dispatcher._cache.__class__ = _quick_cache(type(dispatcher._cache))
+        dispatcher._cache.__class__ = _quick_cache()
     return dispatcher
 
 
 @cache
-def _quick_cache(usual: Any) -> type:
+def _quick_cache() -> type:
+    from numba.core.caching import FunctionCache
     from numba.core.runtime import rtsys
 
-    class QuickCache(usual):
+    class QuickCache(FunctionCache):
         def load_overload(self, signature: Any, context: Any) -> Any:
             """Without first importing every function that Numba can compile, and SciPy."""
             rtsys.initialize(context)

@@ -72,7 +72,7 @@ def fit_teeth(
     squares = np.einsum("ti,tij,tj->", solution, moments, solution)
     freedom = np.maximum(np.diff(bounds) - size, 0).sum() - len(shared)
     variance = max(float(squares), 0.0) / max(int(freedom), 1)
-    return TeethFit(each, common, correlation**2 * variance * inverse)
+    return TeethFit(each, common, np.asarray(correlation**2 * variance * inverse, float))
 
 
 def tooth_moments(
