@@ -29,6 +29,8 @@ def largest_change_um(result, other):
 
 def _lengths_um(node, path=""):
     """Every value in µm, by path; not the traces and orders, whose choice may hang on a tie."""
+    if path.endswith(".terms"):
+        node = {term["source"]: term for term in node}
     if isinstance(node, dict | list):
         items = node.items() if isinstance(node, dict) else enumerate(node)
         return {
