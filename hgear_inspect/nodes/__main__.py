@@ -1,6 +1,5 @@
 """`python -m hgear_inspect.nodes EXECUTABLE [--ros-args ...]` runs one node."""
 
-import gc
 import importlib
 import os
 import signal
@@ -16,11 +15,4 @@ if len(sys.argv) < 2:
     sys.exit(__doc__)
 use_one_thread()
 trade_memory_for_time()
-# What is imported lives as long as the node, so the collector would walk through it in vain.
-gc.disable()
-node = importlib.import_module(f"hgear_inspect.nodes.{sys.argv.pop(1)}")
-gc.freeze()
-gc.enable()
-status = node.main()
-gc.freeze()  # Or Python's last collections would take half a second.
-sys.exit(status)
+sys.exit(importlib.import_module(f"hgear_inspect.nodes.{sys.argv.pop(1)}").main())
