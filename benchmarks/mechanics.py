@@ -186,20 +186,23 @@ def response():
 
 def study():
     def run(scale, relief_um, **operation):
-        contents = pairs.pitch_study(scale, dynamics=NO_SWEEP, operation=operation)
+        dynamics = NO_SWEEP | {"mesh_in_impact": relief_um > 0}
+        contents = pairs.pitch_study(scale, dynamics=dynamics, operation=operation)
         result = pairs.result_of(pairs.with_tip_relief(contents, relief_um))
         halves = result["dynamics"]["axial"]["half_gears"]["pinion"].values()
         axial = max(half["rms_m_per_s2"] for half in halves)
         return result, f"{result['dynamics']['transverse']['rms_m_per_s2']:.1f}/{axial:.1f}"
 
     print("17/44 study: RMS in m/s² as transverse/axial of a half of the pinion")
-    print("  The relief is 16 µm, from the reference circle; sidebands are axial, at 2 f_m ± f_1")
+    print("  The relief is 16 µm over 0.3 modules; sidebands are axial, at 2 f_m ± f_1")
     for scale, published in PUBLISHED_RMS.items():
         result, relieved = run(scale, 16)
         below, _, above = result["dynamics"]["axial"]["pinion_sidebands_m_per_s2"][1][2:5]
+        pulsed = result["dynamics"]["with_impact_pulse"]["transverse_rms_m_per_s2"]
         impact = result["mesh_in_impact_N"]["upper"]
         print(
             f"  {scale:3} ×: paper {published[0]}/{published[1]}, ours {relieved}, "
+            f"with the pulse {pulsed:.1f}, "
             f"without relief {run(scale, 0)[1]}; sidebands {below:.2f}, {above:.2f}; "
             f"stiffness {result['mesh_stiffness_N_per_mm_um']['mean']:.2f}; "
             f"float {result['axial_float_um']['peak_to_peak']:.1f} µm; "

@@ -68,8 +68,8 @@ def test_soft_bearings_load_the_teeth_as_rigid_ones_at_the_place_they_give_to(
 @pytest.mark.parametrize(
     ("contents", "speed_rpm", "fine"),
     [
-        (pairs.iso_example(), 1100, (192, 48)),
-        (spur_pair(errors={"pinion": {"helix_slope_um": {"single": 60}}}), 2000, (192, 64)),
+        (pairs.iso_example(), 1100, (256, 40)),
+        (spur_pair(errors={"pinion": {"helix_slope_um": {"single": 60}}}), 2000, (144, 96)),
     ],
 )
 def test_the_defaults_give_the_stress_and_vibration_of_a_far_finer_grid(contents, speed_rpm, fine):
@@ -80,6 +80,25 @@ def test_the_defaults_give_the_stress_and_vibration_of_a_far_finer_grid(contents
     rms = Dynamics(period, period, None, DynamicsSettings()).at_speed(speed_rpm).rms_m_per_s2
     assert result["dynamics"]["transverse"]["rms_m_per_s2"] == pytest.approx(rms[0], rel=0.1)
     assert not any("do not resolve" in warning for warning in result["warnings"])
+
+
+def test_a_sweeps_slow_speed_on_a_stretch_of_cycles_agrees_with_the_whole_period():
+    random = np.random.default_rng(2)
+    errors = {
+        role: {"pitch_um": {"single": list(random.uniform(-3, 3, teeth))}}
+        for role, teeth in (("pinion", 21), ("wheel", 23))
+    }
+
+    def run(speed_rpm, sweep_rpm):
+        blocks = {"operation": {"pinion_speed_rpm": speed_rpm}, "solver": {"face_slices": 4}}
+        return result_of(
+            spur_pair((21, 23), errors=errors, dynamics={"sweep_rpm": sweep_rpm}, **blocks)
+        )
+
+    whole = run(2500, [])["dynamics"]
+    assert whole["positions_per_cycle"] > 64
+    [swept] = run(8000, [2500])["speed_sweep"]["transverse_rms_m_per_s2"]
+    assert swept == pytest.approx(whole["transverse"]["rms_m_per_s2"], rel=0.05)
 
 
 def test_a_stated_grid_is_kept_and_warned_of_where_it_is_too_coarse():

@@ -77,7 +77,7 @@ def pitch_study(scale, **blocks):
     )
 
 
-def with_tip_relief(contents, relief_um, depth_modules=1.0):
+def with_tip_relief(contents, relief_um, depth_modules=0.3):
     """On both gears, linear, from that far below the tip."""
     gears = {role: Gear.model_validate(contents[role]) for role in ("pinion", "wheel")}
     starts = {

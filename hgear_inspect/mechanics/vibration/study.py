@@ -82,14 +82,18 @@ class VibrationStudy:
             self._start_up(speed_rpm, shim_um)
 
     def sweep(self, speeds_rpm: Sequence[float], cycles: int) -> None:
-        """Slowest first: its grid serves all that the operating speed's is too coarse for."""
+        """Slowest first: its grid serves all that the operating speed's is too coarse for.
+
+        That grid is dear, so those speeds get half the cycles.
+        """
         rows, operating, finest = [], self._dynamics, None
         for index, speed in enumerate(speeds_rpm):
             try:
-                dynamics = operating
+                dynamics, recorded = operating, cycles
                 if positions_needed(operating, speed) > len(operating.period.mesh.positions):
-                    dynamics = finest = finest or self._resolved(speed, cycles, speeds_rpm[-1])
-                vibration = dynamics.at_speed(speed, most_cycles=cycles)
+                    recorded = cycles // 2
+                    dynamics = finest = finest or self._resolved(speed, recorded, speeds_rpm[-1])
+                vibration = dynamics.at_speed(speed, most_cycles=recorded)
             except (TooSlowError, ConvergenceError) as error:
                 self._found.not_evaluated[f"speed_sweep at {speed:g} rpm"] = str(error)
             else:
@@ -210,7 +214,8 @@ class VibrationStudy:
             self._found.values["dynamics"]["with_impact_pulse"] = self._levels(vibration)
 
     def _start_up(self, speed_rpm: float, shim_um: float) -> None:
-        ramp_s, table = self._settings.start_up_s, {}
+        ramp_s = self._settings.start_up_s
+        table: dict[str, FloatArray] = {}
         values: figures.Values = {"ramp_s": ramp_s}
         for when, move_um in (("before", 0.0), ("after", shim_um)):
             try:

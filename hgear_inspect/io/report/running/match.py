@@ -41,7 +41,7 @@ def start_advice(result: Result) -> Iterator[str]:
     else:
         yield "Put the pinion's tooth 1 between the wheel's start tooth and the next."
     if "mounting" in result:
-        yield "The shim moves the pinion toward its upper helix (+z), and levels the apexes."
+        yield "The shim levels the apexes; a positive one moves the pinion toward its upper helix."
 
 
 def render_match_report(result: Result, rolled: Sequence[Result]) -> str:
