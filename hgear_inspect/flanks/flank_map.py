@@ -19,7 +19,7 @@ from hgear_inspect.gear import SIDES, FloatArray, Gear, Helix, Side
 
 __all__ = ["FLANK_MAP_VERSION", "FlankGrid", "FlankMap"]
 
-FLANK_MAP_VERSION = 4
+FLANK_MAP_VERSION = 3
 _FORMAT = "hgear_inspect/flank_map"
 _PACKED = "packed_"
 
@@ -191,7 +191,7 @@ def _read_archive(stored: bytes | bytearray | memoryview) -> tuple[dict[str, Any
         raise ValueError("it is not an .npz archive")
     with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
         header = json.loads(archive["header"].tobytes())
-        has_a_list = header["version"] >= 4
+        has_a_list = header["version"] >= 3
         check_format(header, _FORMAT, FLANK_MAP_VERSION)
         arrays = {name: archive[name] for name in archive.files if name != "header"}
     # No checksum covers a zip's directory, and a map would open without its optional arrays.
