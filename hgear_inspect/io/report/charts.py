@@ -15,6 +15,7 @@ __all__ = [
     "FULL",
     "HALF",
     "Plot",
+    "flank_axes",
     "line",
     "nice_above",
     "pairs",
@@ -71,6 +72,21 @@ def ticks(
     decimals = max(0, -math.floor(math.log10(step) + 1e-9))
     multiples = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
     return [(n * step, number(n * step, decimals)) for n in multiples]
+
+
+def flank_axes(
+    roll: tuple[float, float], face: tuple[float, float], box: tuple[float, float, float, float]
+) -> Markup:
+    """The frame of a flank seen face on, with roll length upward and z to the right."""
+    left, top, width, height = box
+    parts = [rect(*box, "frame")]
+    for value, words in ticks(*roll, int(height // 22)):
+        y = float(np.interp(value, roll, (top + height, top)))
+        parts.append(text(left - 4, y + 3, words, kind="end small"))
+    for value, words in ticks(*face, 8):
+        x = float(np.interp(value, face, (left, left + width)))
+        parts.append(text(x, top + height + 11, words, kind="middle small"))
+    return join(parts)
 
 
 class Plot:

@@ -12,7 +12,7 @@ import numpy as np
 from hgear_inspect.flanks import FlankMap
 from hgear_inspect.flanks.fitting import from_design
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Recipe, Side
-from hgear_inspect.io.report.charts import FULL, HALF, nice_above, rect, svg, text, ticks
+from hgear_inspect.io.report.charts import FULL, HALF, flank_axes, nice_above, svg, text
 from hgear_inspect.io.report.labels import flank_name
 from hgear_inspect.io.report.markup import Markup, join, number, section, tag
 
@@ -117,13 +117,7 @@ def flank_picture(
     if not np.isnan(values_um).all():
         low, high = (number(pick(values_um), signed=True) for pick in (np.nanmin, np.nanmax))
         labels.append(text(_LEFT + _WIDTH, 11, f"{low} to {high} µm", kind="end small"))
-    for value, words in ticks(*roll, 7):
-        y = float(np.interp(value, roll, (_TOP + _HEIGHT, _TOP)))
-        labels.append(text(_LEFT - 4, y + 3, words, kind="end small"))
-    for value, words in ticks(*face, 8):
-        x = float(np.interp(value, face, (_LEFT, _LEFT + _WIDTH)))
-        labels.append(text(x, _TOP + _HEIGHT + 11, words, kind="middle small"))
-    frame = rect(_LEFT, _TOP, _WIDTH, _HEIGHT, "frame")
+    frame = flank_axes(roll, face, (_LEFT, _TOP, _WIDTH, _HEIGHT))
     return svg(HALF, _TOP + _HEIGHT + 16, title, patches, frame, labels)
 
 

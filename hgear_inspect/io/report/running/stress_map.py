@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hgear_inspect.gear import FloatArray
-from hgear_inspect.io.report.charts import HALF, pairs, rect, svg, text, ticks
+from hgear_inspect.io.report.charts import HALF, flank_axes, pairs, svg, text
 from hgear_inspect.io.report.markup import Markup, Result, section
 from hgear_inspect.io.report.running.drawing import ColourScale
 
@@ -53,15 +53,9 @@ def _picture(title: str, flank: dict[str, Any], scale: ColourScale) -> Markup:
         text(0, 11, title, kind="title"),
         text(_LEFT + _WIDTH, 11, f"up to {np.max(flank['stress_MPa']):.0f} MPa", kind="end small"),
     ]
-    for value, words in ticks(*roll, 5):
-        y = float(np.interp(value, roll, (_TOP + _HEIGHT, _TOP)))
-        labels.append(text(_LEFT - 4, y + 3, words, kind="end small"))
-    for value, words in ticks(*face, 8):
-        x = float(np.interp(value, face, (_LEFT, _LEFT + _WIDTH)))
-        labels.append(text(x, _TOP + _HEIGHT + 11, words, kind="middle small"))
     box = _LEFT, _TOP, _WIDTH, _HEIGHT
     cells = scale.cells(_loaded(flank)[::-1], *box)
-    return svg(HALF, _TOP + _HEIGHT + 16, title, cells, rect(*box, "frame"), labels)
+    return svg(HALF, _TOP + _HEIGHT + 16, title, cells, flank_axes(roll, face, box), labels)
 
 
 def _ends(middles: list[float]) -> tuple[float, float]:
