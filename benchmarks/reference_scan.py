@@ -122,7 +122,7 @@ def main():
     for label, took in seconds.items():
         rate = len(points) / took / 1e6
         print(f"{label:<46}{took:7.3f} s{rate:7.1f} M points/s{open3d_s / took:7.1f} × Open3D")
-    print("targets: 50 × for the flank map, 6 × for the whole process")
+    print("targets: 80 × for the flank map, 12 × for the whole process")
 
     flank_map = build_flank_map(points, RECIPE)
     for name in EVALUATORS:

@@ -47,6 +47,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Deferred]:
     """As `numba.njit`: cached, free of the GIL, and with NumPy's rules for a division by zero.
 
     The cache is renewed when the kernel's own file changes, so keep those that it calls there too.
+    One that calls no NumPy function can take `_nrt=False`, and then loads in a few milliseconds.
     """
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
     return partial(Deferred, make=partial(_cached, options))
@@ -69,19 +70,20 @@ def _cached(options: dict[str, Any], function: Callable[..., Any]) -> Any:
     dispatcher = njit(cache=True, **options)(function)
     # These are Numba's internals. Should they go, its own cache serves, only more slowly.
     if hasattr(getattr(dispatcher, "_cache", None), "_load_overload"):
-        dispatcher._cache.__class__ = _quick_cache()
+        dispatcher._cache.__class__ = _quick_cache(options.get("_nrt", True))
     return dispatcher
 
 
 @cache
-def _quick_cache() -> type:
+def _quick_cache(allocates: bool) -> type:
     from numba.core.caching import FunctionCache
     from numba.core.runtime import rtsys
 
     class QuickCache(FunctionCache):
         def load_overload(self, signature: Any, context: Any) -> Any:
             """Without first importing every function that Numba can compile, and SciPy."""
-            rtsys.initialize(context)
+            if allocates:
+                rtsys.initialize(context)
             return self._load_overload(signature, context)
 
     return QuickCache

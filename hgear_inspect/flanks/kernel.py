@@ -104,10 +104,7 @@ def constants_for(
 
 
 # No "nnan" or "ninf": invalid points must fail the comparisons.
-_compiled = kernel(fastmath={"contract", "arcp"})
-_part = kernel(
-    fastmath={"contract", "arcp"}, _nrt=False
-)  # allocates nothing, so counts no references
+_compiled = kernel(fastmath={"contract", "arcp"}, _nrt=False)
 
 
 @inlined
@@ -125,7 +122,7 @@ def _quadrant_angle(rise: float, run: float) -> float:
     return math.pi / 2 - angle if steep else angle
 
 
-@_part
+@_compiled
 def _polar(x: FloatArray, y: FloatArray, size: int, base_radius: float) -> None:
     """In place: x becomes the polar angle, y the roll length."""
     for i in range(size):
@@ -137,7 +134,7 @@ def _polar(x: FloatArray, y: FloatArray, size: int, base_radius: float) -> None:
         x[i] = angle
 
 
-@_part
+@_compiled
 def _half_angles(roll: FloatArray, half_angle: FloatArray, size: int, c: Constants) -> None:
     per_radius = 1 / c.base_radius_mm
     for i in range(size):
@@ -145,7 +142,7 @@ def _half_angles(roll: FloatArray, half_angle: FloatArray, size: int, c: Constan
         half_angle[i] = c.base_half_angle_rad - roll[i] * per_radius + pressure_angle
 
 
-@_part
+@_compiled
 def _nearest_flank(
     angle: FloatArray, z: FloatArray, half_angle: FloatArray, size: int, c: Constants
 ) -> None:
@@ -170,7 +167,7 @@ def _nearest_flank(
         half_angle[i] = tooth + c.teeth * (helix_and_side - np.floor((tooth + 0.5) * per_teeth))
 
 
-@_part
+@_compiled
 def _nearest_cell(
     deviation: FloatArray,
     roll: FloatArray,
@@ -224,7 +221,7 @@ def _outranks(cells: FloatArray, challengers: FloatArray, cell: int, deviation: 
     return held > 1 and deviation < level < challengers[cell, SUM] / held
 
 
-@_part
+@_compiled
 def _gather(
     block: NDArray[np.floating],
     half: int,
@@ -254,7 +251,6 @@ def _gather(
     return int(np.int64(place))
 
 
-@_compiled
 def fold_points(
     points: NDArray[np.floating],
     half: int,
@@ -263,9 +259,21 @@ def fold_points(
     c: Constants,
 ) -> None:
     """Add a `half` of C-contiguous points (n, 3) to `cells` and `challengers` (cells, COLUMNS)."""
-    first, second, third = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    fourth, places = np.empty(_BLOCK), np.empty(_BLOCK, np.int32)
-    coordinates = points.reshape(-1)
+    work = np.empty((4, _BLOCK + 8))  # Rows a whole page apart would be slow.
+    _fold(points.reshape(-1), half, cells, challengers, c, work, np.empty(_BLOCK, np.int32))
+
+
+@_compiled
+def _fold(
+    coordinates: NDArray[np.floating],
+    half: int,
+    cells: FloatArray,
+    challengers: FloatArray,
+    c: Constants,
+    work: FloatArray,
+    places: NDArray[np.int32],
+) -> None:
+    first, second, third, fourth = work[0], work[1], work[2], work[3]
     for start in range(0, len(coordinates), 3 * _BLOCK):
         size = _gather(coordinates[start : start + 3 * _BLOCK], half, first, second, third, c)
         _polar(first, second, size, c.base_radius_mm)
@@ -276,7 +284,7 @@ def fold_points(
         _scatter(places, first, second, third, size, cells, challengers, c.gate_um, coming)
 
 
-@_part
+@_compiled
 def _scatter(
     places: NDArray[np.int32],
     deviation: FloatArray,
@@ -303,7 +311,7 @@ def _scatter(
                 _challenge(cells, challengers, cell, deviation[i], roll[i], face[i], gate)
 
 
-@_part
+@_compiled
 def _challenge(
     cells: FloatArray,
     challengers: FloatArray,
@@ -331,7 +339,7 @@ def _challenge(
         challengers[cell, TALLY] = challengers[cell, COUNT]
 
 
-@_part
+@_compiled
 def subtract_from_cells(cells: FloatArray, challengers: FloatArray, error_um: FloatArray) -> None:
     """`error_um` has a row for each helix and side, over one flank's cells. NaN empties a cell."""
     a_flank = error_um.shape[1]

@@ -96,10 +96,12 @@ def evaluate(
 
     def run_all(data: FlankData) -> Findings:
         findings, run = Findings(), partial(run_evaluator, data=data, recipe=recipe)
-        with ThreadPoolExecutor(1) as beside:  # With touches there is too little work for two.
-            rolled = beside.submit(run, "te") if isinstance(data, FlankMap) else None
-            for name in EVALUATORS:
-                findings.include(rolled.result() if rolled and name == "te" else run(name))
+        with ThreadPoolExecutor(2) as beside:  # With touches there is too little work to share.
+            longest = ("iso1328", "te") if isinstance(data, FlankMap) else ()
+            started = {name: beside.submit(run, name) for name in longest}
+            done = {name: run(name) for name in EVALUATORS if name not in started}
+        for name in EVALUATORS:
+            findings.include(started[name].result() if name in started else done[name])
         return findings
 
     probe = None if touches is None else run_all(touches)

@@ -58,7 +58,9 @@ def stray_shares(
 
 def points_needed(share: float, others: float) -> int:
     """How many like departures prove a defect, in a window with so many other points."""
-    return next(k for k in range(1, 100_000) if _surprise(k, k + others, share) > _SURPRISE)
+    return next(
+        k for k in range(1, 100_000) if _surprise(1.0 * k, 1.0 * k + others, share) > _SURPRISE
+    )
 
 
 def proven(
@@ -176,7 +178,7 @@ def _window(middle: int, reach: int, size: int) -> range:
     )
 
 
-@kernel()
+@kernel(_nrt=False)
 def _surprise(like: float, total: float, share: float) -> float:
     """The binomial log-likelihood ratio of so many departures, against chance."""
     if like <= total * share:

@@ -112,7 +112,8 @@ class FlankTracer:
         self._recipe, self._helix, self._side = recipe, helix, side
         self._gear = gear = recipe.gear
         self._data, self._samples = data, data.samples(helix, side)
-        self._teeth_met = np.count_nonzero(np.bincount(self._samples.tooth_index))
+        each = np.bincount(self._samples.tooth_index)
+        self._teeth_met, self._most_on_a_tooth = np.count_nonzero(each), each.max(initial=0)
         roll, face = recipe.profile_range_mm, recipe.helix_range_mm(helix)
         self._scanned = isinstance(data, FlankMap)
         self._waves: list[Wave] = []
@@ -146,6 +147,8 @@ class FlankTracer:
         return traces if traces is not None and traces.seen.all() else None
 
     def _cut(self, line: _Line) -> Traces | None:
+        if self._most_on_a_tooth * line.longest_gap < 0.7:  # However they lie, a gap is too long.
+            return None
         window = 2 * math.sqrt(math.pi) * SIGMA_PER_CUTOFF * cutoff_mm(self._recipe, line.direction)
         quiet = (self._noise.averaged_um / TRACE_NOISE_UM) ** 2 * line.axis.length_mm / window
         wanted = max(quiet, _FEWEST_BAND_POINTS) * self._teeth_met

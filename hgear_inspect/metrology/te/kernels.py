@@ -18,8 +18,9 @@ APART_UM = -1e6
 TABLE_REFINEMENT = 4
 """Rows of the gap table for each mesh position."""
 
+_compiled = kernel(fastmath=True, _nrt=False)
 
-@kernel(fastmath=True)
+
 def section_lifts(
     gear_um: Grid,
     mate_um: Grid,
@@ -35,15 +36,30 @@ def section_lifts(
     `table` is (position, gear node, 3): the gap between the ideal flanks, the mate's roll node that
     faces the point, and the gap's sag toward the next node. It has `margin` extra rows at each end.
     """
+    highest = np.empty((2, gear_um.shape[2]))
+    _section_lifts(gear_um, mate_um, table, margin, rows_per_um, nearest_node, lifts, highest)
+
+
+@_compiled
+def _section_lifts(
+    gear_um: Grid,
+    mate_um: Grid,
+    table: FloatArray,
+    margin: int,
+    rows_per_um: float,
+    nearest_node: Indices,
+    lifts: Grid,
+    highest: FloatArray,
+) -> None:
     nodes, mate_tip = gear_um.shape[2], mate_um.shape[2] - 1
-    highest = np.empty((2, nodes))
     for tooth in range(lifts.shape[0]):
         for section in range(lifts.shape[1]):
             gear = gear_um[min(tooth, len(gear_um) - 1), section]
             mate = mate_um[min(tooth, len(mate_um) - 1), section]
             # No point at or below a node (0), or at or above it (1), stands higher than this.
-            below = above = APART_UM
-            mate_highest = mate.max()
+            below = above = mate_highest = APART_UM
+            for node in range(len(mate)):
+                mate_highest = max(mate_highest, mate[node])
             for node in range(nodes):
                 below, above = max(below, gear[node]), max(above, gear[nodes - 1 - node])
                 highest[0, node] = below + mate_highest
@@ -98,7 +114,7 @@ def _mate_at(mate: Grid, node: float) -> float:
     return mate[below] + (node - below) * (mate[below + 1] - mate[below])
 
 
-@kernel(fastmath=True)
+@_compiled
 def _segment_peak(
     start: float,
     end: float,
@@ -131,7 +147,6 @@ def _segment_peak(
     return start + (end - start + sag) ** 2 / (4 * sag)
 
 
-@kernel(fastmath=True)
 def pair_lifts(
     gear_lifts: Grid,
     mate_lifts: Grid,
@@ -146,23 +161,38 @@ def pair_lifts(
     A station is a place on the contact line: a section, 1 or 0 toward the next section, 0 or 1
     toward the next position, and the step at which it meets position 0. `shares` says how far on.
     """
-    positions = gear_lifts.shape[2]
     both = np.empty(gear_lifts.shape[1:], np.float32)
+    curves[:] = APART_UM
+    _pair_lifts(gear_lifts, mate_lifts, gear_tooth, mate_tooth, stations, shares, curves, both)
+
+
+@_compiled
+def _pair_lifts(
+    gear_lifts: Grid,
+    mate_lifts: Grid,
+    gear_tooth: Indices,
+    mate_tooth: Indices,
+    stations: Indices,
+    shares: Grid,
+    curves: Grid,
+    both: Grid,
+) -> None:
+    positions = gear_lifts.shape[2]
     for pair in range(len(curves)):
         gear, mate = gear_lifts[gear_tooth[pair]], mate_lifts[mate_tooth[pair]]
         for section in range(len(both)):
             for position in range(positions):
                 both[section, position] = gear[section, position] + mate[section, position]
-        curves[pair] = APART_UM
         for station in range(len(stations)):
-            section, across, along, step = stations[station]
+            section, across = stations[station, 0], stations[station, 1]
+            along, step = stations[station, 2], stations[station, 3]
             here, there = both[section], both[section + across, along:]
             curve, share = curves[pair, step:], shares[station]
             for index in range(positions - 1):
                 curve[index] = max(curve[index], here[index] + share * (there[index] - here[index]))
 
 
-@kernel(fastmath=True)
+@_compiled
 def raise_envelope(curves: Grid, first_steps: Indices, refinement: int, envelope: Grid) -> None:
     """Lift the periodic `envelope`, which has `refinement` samples a step, onto the curves."""
     steps = len(envelope) // refinement
@@ -174,7 +204,7 @@ def raise_envelope(curves: Grid, first_steps: Indices, refinement: int, envelope
                 envelope[at + part] = max(envelope[at + part], start + rise * part / refinement)
 
 
-@kernel(fastmath=True)
+@_compiled
 def settle_axially(
     upper_um: Grid, lower_um: Grid, samples_per_um: float, mean_um: Grid, lead_um: Grid
 ) -> None:
