@@ -44,16 +44,16 @@ tolerances: {iso_class: 7, symmetry_um: 50}
 """
 
 
-def record(bag, recipe, *, copies=1):
-    """Write the scan, with every point `copies` times over. Returns the points, and the valid."""
+def record(bag, recipe, *, width=800):
+    """Write the scan, with so many points a profile. Returns the points, and the valid."""
     lasers, step_deg = default_lasers(recipe.gear), 360 / PROFILES
     period = PROFILES // math.gcd(PROFILES, recipe.gear.teeth)
     part = Part(gear=recipe.gear, faults=GearFaults(apex_um=APEX_UM))
     stretch = Scan(0, step_deg, 1, period * step_deg)
     ranges_m = {}
     for name, laser in lasers.items():
-        cast = scan_part(part, laser, stretch)
-        ranges_m[name] = [np.tile(mm / 1000, (1, copies)) for mm in (cast.x_mm, cast.z_mm)]
+        cast = scan_part(part, laser.model_copy(update={"points": width}), stretch)
+        ranges_m[name] = [mm / 1000 for mm in (cast.x_mm, cast.z_mm)]
     job = msg.Job(
         recipe_yaml=recipe.to_yaml(),
         sweep=msg.Sweep(step=math.radians(step_deg), speed=1.0, length=math.tau),
@@ -64,7 +64,6 @@ def record(bag, recipe, *, copies=1):
         table_to_gear=np.eye(4).ravel(),
         traceability_json="{}",
     )
-    width = 800 * copies
     with BagWriter(bag) as writer:
         for job.step in (msg.Job.ARM, msg.Job.SCAN):
             writer.write("job", "hgear_inspect/msg/Job", serialize_message(job), 0)
@@ -197,7 +196,7 @@ def main():
         report("400 teeth", replay(wheel, *counts_400, parts=5), copied)
 
         # Ten times the points do not fit the replay node's memory, so neither scan is read ahead.
-        counts_10 = record(tenfold, pinion, copies=10)
+        counts_10 = record(tenfold, pinion, width=8000)
         once = replay(reference, *counts, parts=9, replay_ahead_points=0)
         report("Reference scan, read as it is sent", once, copied)
         ten = replay(tenfold, *counts_10, parts=3, replay_ahead_points=0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import array
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -38,7 +39,7 @@ class CloudNode(Worker, Node):
         self._maps = topics.FLANK_MAP.publisher(self)
         self._previews = topics.PREVIEW.publisher(self)
         self._clouds = topics.FLANK_CLOUD.publisher(self)
-        self._scanned: tuple[msg.FlankMap, FlankPreview] | None = None
+        self._scanned: tuple[Run, msg.FlankMap, FlankPreview] | None = None
         self._thinning = ThreadPoolExecutor(1)
         topics.RESULT.subscribe(self, self._on_result)
         self.start_working(self._given.timeout_s)
@@ -69,16 +70,28 @@ class CloudNode(Worker, Node):
     def _on_result(self, result: msg.Result) -> None:
         """Only now, and on a thread of its own, so that no verdict waits for the cloud."""
         scanned = self._scanned
-        if scanned is not None and scanned[0].run_id == result.run_id and not result.error:
+        if scanned is not None and scanned[1].run_id == result.run_id and not result.error:
             self._scanned = None
-            self._thinning.submit(self._thin, *scanned)
+            self._aside(self._thin, *scanned)
 
-    def _thin(self, scan: msg.FlankMap, preview: FlankPreview) -> None:
-        try:
-            rows = flank_rows(preview.points_mm(), preview.gear, scan.tooth_angle)
-            self._publish_cloud(scan.stamp, rows)
-        except Exception as error:  # noqa: BLE001 - the pool would swallow it
-            self.log().error(f"no cloud of part {scan.part_id}: {self.explain(error)}")
+    def _aside(self, task: Callable[..., None], run: Run, *arguments: Any) -> None:
+        def guarded() -> None:
+            try:
+                task(run, *arguments)
+            except Exception as error:  # noqa: BLE001 - the pool would swallow it
+                self.log().error(f"no cloud of part {run.job.part_id}: {self.explain(error)}")
+
+        self._thinning.submit(guarded)
+
+    def _show_whole(self, run: Run, scan: msg.FlankMap, preview: FlankPreview) -> None:
+        preview.place(scan.tooth_angle)
+        self._show(run, preview, scan.tooth_angle)
+
+    def _thin(self, run: Run, scan: msg.FlankMap, preview: FlankPreview) -> None:
+        if not run.job.stylus_diameter:
+            self._show_whole(run, scan, preview)
+        rows = flank_rows(preview.points_mm(), preview.gear, scan.tooth_angle)
+        self._publish_cloud(scan.stamp, rows)
 
     def _publish_cloud(self, stamp: Any, rows: Any) -> None:
         header = Header(stamp=stamp, frame_id=topics.GEAR_FRAME)
@@ -110,10 +123,10 @@ class CloudNode(Worker, Node):
         message = msg.FlankMap(**self.labels(run), recipe_yaml=run.job.recipe_yaml)
         message.tooth_angle = flank_map.rotation_rad
         message.data = array.array("B", flank_map.to_bytes())
+        if run.job.stylus_diameter:  # While the probe works, the display takes nobody's time.
+            self._aside(self._show_whole, run, message, preview)
+        self._scanned = run, message, preview
         self._maps.publish(message)
-        preview.place(flank_map.rotation_rad)
-        self._scanned = message, preview
-        self._show(run, preview, flank_map.rotation_rad)
 
     def _fold_batches(self, run: Run, assembly: ScanAssembly, preview: FlankPreview) -> None:
         """Each sensor has a thread. This one deals out the batches and gets them back folded."""
