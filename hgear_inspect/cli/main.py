@@ -34,7 +34,7 @@ COMMANDS = {
     "calibrate": "Find the lasers' poses and the stylus diameter from an artefact",
     "qualify": "Measure the cell's own errors on a reference gear, or check them for drift",
     "repeatability": "Gauge capability (Cg, Cgk) from repeated results of one part",
-    "records": "List, show, re-evaluate and export archived inspections, and show trends",
+    "records": "List, show, re-evaluate, export and prune records; show trends and corrections",
     "emulate": "Serve the device protocols on loopback, backed by a simulated part",
 }
 

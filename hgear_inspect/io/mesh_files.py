@@ -97,7 +97,7 @@ def _read_folder(path: Path) -> tuple[FlankMap, dict[str, Any]]:
 
 
 def check_output_folder(directory: str | os.PathLike[str]) -> None:
-    """A prediction has the file names of an inspection, and must not replace one."""
+    """`mesh`, `te` and `match` use the file names of an inspection, and must not replace one."""
     if _holds_inspection(directory, "") or _holds_inspection(directory, EARLIER):
         raise InputError(
             f"{directory} holds an inspection, which --out would overwrite; name another"
