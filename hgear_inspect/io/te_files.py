@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hgear_inspect.io.atomic import write_together
+from hgear_inspect.io.exports import render_rows
 from hgear_inspect.results.blocks import Rolled
 from hgear_inspect.results.result import Measured
 
@@ -21,11 +20,11 @@ _Row = tuple[object, ...]
 
 
 def write_pair_files(directory: str | os.PathLike[str], result: Mapping[str, Any]) -> None:
-    """All or none. The tables hold no text of the user's."""
+    """All or none."""
     from hgear_inspect.io.report.transmission import render_pair_report
 
     pair = Measured(result)
-    contents = {
+    contents: dict[str, str | bytes] = {
         "te.csv": _csv("side,mounting,angle_deg,te_um,axial_um", _curves(pair)),
         "orders.csv": _csv("side,mounting,order,amplitude_um", _orders(pair)),
         "teeth.csv": _csv("side,helix,tooth,angle_deg,te_um", _teeth(pair)),
@@ -35,10 +34,8 @@ def write_pair_files(directory: str | os.PathLike[str], result: Mapping[str, Any
     write_together(directory, contents)
 
 
-def _csv(heading: str, rows: Iterator[_Row]) -> str:
-    text = io.StringIO()
-    csv.writer(text).writerows([heading.split(","), *rows])
-    return text.getvalue()
+def _csv(heading: str, rows: Iterator[_Row]) -> bytes:
+    return render_rows(heading.split(","), rows)
 
 
 def _mountings(pair: Measured) -> Iterator[tuple[str, str, Rolled]]:

@@ -22,7 +22,7 @@ def stored(folder, gear, proud_tooth, proud_um):
 
 
 def rows(file):
-    with file.open(newline="") as text:
+    with file.open(newline="", encoding="utf-8-sig") as text:
         return list(csv.DictReader(text))
 
 
