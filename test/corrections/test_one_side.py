@@ -7,7 +7,7 @@ import pytest
 
 from hgear_inspect.flanks import build_flank_map, locate_touches
 from hgear_inspect.metrology.evaluation import evaluate
-from support.clouds import PINION, TrueGear, make_recipe
+from support.clouds import PINION, SPUR, TrueGear, make_recipe
 
 TRUTH = TrueGear(PINION, 0.03)
 UP_THE_FLANK = [(roll, 25) for roll in np.interp([0.25, 0.5, 0.8], (0, 1), TRUTH.roll_range)]
@@ -48,6 +48,27 @@ def test_touches_at_one_radius_do_not_pass_for_the_other_side(pitches):
     across_the_face = plan("right", 5, [(16, z) for z in (15, 25, 35)], truth)
     assert verdict(across_the_face, asking_for("left")) == "inconclusive"
     assert verdict(plan("right", 5, truth=truth), asking_for("left")) == "inconclusive"
+
+
+@pytest.mark.parametrize("turn_rad", [0.01, 0.15])
+@pytest.mark.parametrize(("crowning_um", "expected"), [(8, "pass"), (-8, "fail")])
+def test_helices_at_one_radius_do_not_tell_hollow_from_crowned(turn_rad, crowning_um, expected):
+    truth, band = TrueGear(SPUR, turn_rad), {"helix_crowning_um": {"min": 3, "max": 13}}
+    recipe = make_recipe(SPUR, tolerances={"limits": band})
+    tooth, z = np.meshgrid(np.arange(23), np.linspace(-2.95, 2.95, 30))
+    helices, higher = (
+        np.concatenate([truth.flank("single", side, *places) for side in ("left", "right")])
+        for places in (
+            (tooth, truth.roll(truth.radius), z, -crowning_um * (z / 3) ** 2),
+            (tooth[:12], 5.5, 0),
+        )
+    )
+    result = evaluate(recipe, touches=locate_touches(helices, recipe))
+    assert result["verdict"] == "inconclusive"
+    assert "one radius" in result["not_evaluated"]["iso1328.single.left.helix"]
+    assert "helix_crowning_um" not in result["corrections"]["single"]["left"]
+    told = locate_touches(np.concatenate([helices, higher]), recipe)
+    assert evaluate(recipe, touches=told)["verdict"] == expected
 
 
 def test_beside_a_scan_the_side_that_is_not_asked_for_is_not_missing():

@@ -15,6 +15,7 @@ from hgear_inspect.metrology.iso1328.charts import add_chart
 from hgear_inspect.metrology.iso1328.checks import enough_teeth
 from hgear_inspect.metrology.iso1328.deviations import fit_mean_lines
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS, put_traces, put_worst, rounded
+from hgear_inspect.metrology.iso1328.positions import SIDES_GUESSED, sides_guessed
 from hgear_inspect.metrology.iso1328.shapes import Amount, fit_shapes, put_amount
 from hgear_inspect.metrology.iso1328.traces import Direction, FlankTracer, Traces
 from hgear_inspect.metrology.uncertainty import (
@@ -39,6 +40,10 @@ def evaluate_form(data: FlankData, recipe: Recipe, helix: Helix, side: Side) -> 
     for direction in DIRECTIONS:
         add = partial(add_traces, findings, recipe, helix, side, direction, scanned=scanned)
         traces = tracer.traces(direction)
+        if traces is not None and sides_guessed(data, recipe, helix):
+            complete = False  # Read as the other side, a hollow flank is a crowned one.
+            findings.skip(f"{path}.{direction}", SIDES_GUESSED)
+            continue
         seen = np.zeros(recipe.gear.teeth, bool) if traces is None else traces.seen
         enough = enough_teeth((np.flatnonzero(seen) + 1).tolist(), recipe)
         if not enough and scanned and (part := tracer.partial_traces(direction)):

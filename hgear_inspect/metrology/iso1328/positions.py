@@ -21,8 +21,15 @@ from hgear_inspect.metrology.iso1328.entries import put_pitch, put_runout, round
 from hgear_inspect.metrology.uncertainty import pitch_uncertainty_um, size_budget
 from hgear_inspect.results.findings import Findings, name_teeth
 
-__all__ = ["evaluate_positions", "nominal_span_mm", "pitch_uncertainties_um"]
+__all__ = [
+    "SIDES_GUESSED",
+    "evaluate_positions",
+    "nominal_span_mm",
+    "pitch_uncertainties_um",
+    "sides_guessed",
+]
 
+SIDES_GUESSED = "points at one radius do not tell teeth from spaces; add some at a second"
 _ONE_RADIUS = 0.1  # of the profile range: over less, a flank hardly shows which way it leans
 
 
@@ -63,8 +70,8 @@ def evaluate_positions(data: FlankData, recipe: Recipe) -> Findings:
                 reason = f"no points near the measurement diameter on {missing}"
                 findings.skip(f"iso1328.{helix}.{side}.pitch", reason)
         reason = "needs both flanks of every tooth"
-        if len(found) == len(SIDES) and _sides_guessed(data, recipe, helix):
-            reason = "points at one radius do not tell teeth from spaces; add some at a second"
+        if len(found) == len(SIDES) and sides_guessed(data, recipe, helix):
+            reason = SIDES_GUESSED
         elif len(found) == len(SIDES):
             _add_runout(findings, recipe, helix, found["left"], found["right"])
             _add_size(findings, data, recipe, helix, found)
@@ -121,12 +128,13 @@ def _measure(
     )
 
 
-def _sides_guessed(data: FlankData, recipe: Recipe, helix: Helix) -> bool:
+def sides_guessed(data: FlankData, recipe: Recipe, helix: Helix) -> bool:
     """Whether a space may have been taken for a tooth. A map does not record it, but shows it."""
     if isinstance(data, Touches):
         return data.sides_guessed
     least_mm = _ONE_RADIUS * np.ptp(recipe.profile_range_mm)
-    return all(np.ptp(data.samples(helix, side).roll_mm) < least_mm for side in SIDES)
+    rolls_mm = (data.samples(helix, side).roll_mm for side in SIDES)
+    return all(np.ptp(roll_mm) < least_mm for roll_mm in rolls_mm if len(roll_mm))
 
 
 def _greater_error_um(*flanks: _Flanks) -> float | None:
