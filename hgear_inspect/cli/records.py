@@ -67,8 +67,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     again = add("reevaluate", _reevaluate, "Evaluate one stored measurement again, or many")
     again.add_argument("record", nargs="?", type=int, metavar="RECORD", help="as listed")
     again.epilog = (
-        "--part-id alone means that part's last inspection, as last re-evaluated. "
-        "Any other filter means every measurement that matches; --last 0 matches all."
+        "--part-id alone means that part's last inspection. Any other filter means every "
+        "measurement that matches; --last 0 matches all. Each is taken as last re-evaluated."
     )
     _add_filters(again, last=None)
     add_jobs_argument(again)
@@ -205,17 +205,20 @@ def _reevaluate_many(archive: Archive, args: argparse.Namespace) -> int:
     from hgear_inspect.cli.support.batch.parts import Part, judge_parts, replacing_all
 
     records = _measurements(archive, args, "broken_off")
+    # Or the first recipe would bring back a pass that a saved re-evaluation has taken away.
+    latest = {record.reevaluates: record for record in archive.records(kinds=["reevaluation"])}
+    standing = [latest.get(record.id, record) for record in records]
     archive.close()  # A connection to SQLite must not cross a fork.
     folders = [f"record-{record.id}" for record in records]
     with replacing_all(args.out, folders, [str(archive.path), args.recipe]):
         recipe = load_recipe(args.recipe) if args.recipe else None
         parts = [
             Part(
-                {"record": record.id, "was": record.verdict},
+                {"record": record.id, "was": last.verdict},
                 folder,
-                partial(_judge_again, archive.path, record, recipe, args.save),
+                partial(_judge_again, archive.path, last, recipe, args.save),
             )
-            for record, folder in zip(records, folders, strict=True)
+            for record, last, folder in zip(records, standing, folders, strict=True)
         ]
         return judge_parts(parts, args)
 

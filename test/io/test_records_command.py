@@ -167,8 +167,10 @@ def test_a_filter_reevaluates_each_measurement_once(measured, inspection, archiv
     assert main(["records", "reevaluate", *flags]) == 2
     saved = [(one.id, one.verdict, one.reevaluates) for one in archive.records(last=2)]
     assert saved == [(5, "fail", 1), (6, "fail", 3)]
-    text = run("reevaluate", "--part-id", "P-3", "--verdict", "pass", "--out", "out")
-    assert text.endswith("Of 1: 1 pass.\n")
+    # The saved fail stands: the first recipe does not come back unasked.
+    flags = ["--part-id", "P-3", "--verdict", "pass", "--out", "out", "--save"]
+    assert main(["records", "reevaluate", *flags]) == 3
+    assert (archive.newest("P-3").id, archive.newest("P-3").verdict) == (7, "fail")
     assert read_result("out/record-3")["part_id"] == "P-3"
     assert "no measurement matches" in run("reevaluate", "--recipe-name", "other", status=2)
     for unclear in ([], ["1", "--last", "2"], ["1", "--part-id", "P-1"]):
