@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 
@@ -97,10 +97,21 @@ def _run_many(args: argparse.Namespace, inputs: list[str | None]) -> int:
 
 
 def _part_id(file: str, name: str) -> str | None:
-    """Two parts under one id would share a history, in which one's pass hides the other's fail."""
-    from hgear_inspect.io.bags import is_bag
+    """Two parts under one id would share a history, in which one's pass hides the other's fail.
 
-    return None if name == Path(file).stem or is_bag(file) else name
+    A recorded id stays, or the part's earlier pass would hide this fail.
+    """
+    return None if name == Path(file).stem or _names_its_part(file) else name
+
+
+def _names_its_part(file: str) -> bool:
+    from hgear_inspect.io.bags import is_bag
+    from hgear_inspect.io.klingelnberg.reader import read_curve_file
+
+    with suppress(InputError):  # Its own job will say what is wrong with it.
+        if Path(file).suffix.lower() == ".mka":
+            return bool(read_curve_file(file).text(7))
+    return is_bag(file)
 
 
 def _judge(

@@ -18,6 +18,7 @@ from hgear_inspect.cli.support.batch.names import distinct_names
 from hgear_inspect.cli.support.batch.workers import run_jobs
 from hgear_inspect.io.archive import Archive
 from hgear_inspect.io.results import read_result
+from support import curve_files
 from support.clouds import TrueGear, make_recipe
 from support.touches import symmetry_plan
 
@@ -63,6 +64,15 @@ def test_the_status_is_0_only_if_every_part_passes(files, capsys, others, status
     assert [row.split()[0] for row in rows] == [*others, "good.csv"]
     assert rows[-1].split()[1:3] == ["good", "pass"]
     assert tally.startswith(f"Of {len(rows)}: ")
+
+
+def test_a_recorded_part_id_stays_where_files_are_called_the_same(files, capsys):
+    named = curve_files.curve_file()
+    Path("a/part.mka").write_text(named, encoding="utf-8")
+    Path("b/part.mka").write_text(named.replace("Prüfling 7", ""), encoding="utf-8")
+    assert main(["evaluate", "a/part.mka", "b/part.mka", "c/part.mka", "--json"]) == 2
+    parts = json.loads(capsys.readouterr().out)["parts"]
+    assert [part.get("part_id") for part in parts] == ["Prüfling 7", "b_part.mka", None]
 
 
 def test_must_pass_holds_for_many(files):
