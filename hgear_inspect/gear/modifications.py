@@ -132,6 +132,13 @@ class Modifications(FlankShape):
     def shape(self, helix: Helix, side: Side) -> FlankShape:
         return getattr(self, f"{helix}_{side}", None) or getattr(self, side) or self
 
+    @property
+    def apex_depends_on_side(self) -> bool:
+        """Whether a herringbone's designed left and right flanks may meet at different heights."""
+        left, right = self.left or self, self.right or self
+        leads = {(shape.helix_slope_um, shape.twist_um) for shape in (left, right)}
+        return len(leads) > 1 or any(getattr(self, name) for name in _HERRINGBONE_FLANKS)
+
     def deviation_um(
         self, gear: Gear, helix: Helix, side: Side, roll_mm: ArrayLike, z_mm: ArrayLike
     ) -> FloatArray:

@@ -122,11 +122,13 @@ def _stated_checks(
 
 
 def _side_in_doubt(values: dict[str, Any], recipe: Recipe, at: Located) -> bool:
-    """Touches that fit either side cannot be held to a limit that only one side has."""
-    if not (at.side and lookup(values, "touches.sides_guessed")):
+    """Touches that fit either side cannot be held to a limit, or a lead, that only one side has."""
+    if not lookup(values, "touches.sides_guessed"):
         return False
+    if at.path.startswith(("apex.", "symmetry.")) and recipe.modifications.apex_depends_on_side:
+        return True
     left, right = (recipe.tolerances.named_limit(at.row.limit, side) for side in SIDES)
-    return bool(left != right)
+    return bool(at.side and left != right)
 
 
 def _class_checks(values: dict[str, Any], recipe: Recipe, rows: Sequence[Row]) -> Iterator[Check]:

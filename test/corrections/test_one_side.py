@@ -1,6 +1,7 @@
 """The symmetry paper's plan: three mirrored pairs on each of four teeth, on one side."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from hgear_inspect.flanks import build_flank_map, locate_touches
 from hgear_inspect.metrology.evaluation import evaluate
 from support.clouds import PINION, SPUR, TrueGear, make_recipe
+from support.touches import four_sections
 
 TRUTH = TrueGear(PINION, 0.03)
 UP_THE_FLANK = [(roll, 25) for roll in np.interp([0.25, 0.5, 0.8], (0, 1), TRUTH.roll_range)]
@@ -48,6 +50,24 @@ def test_touches_at_one_radius_do_not_pass_for_the_other_side(pitches):
     across_the_face = plan("right", 5, [(16, z) for z in (15, 25, 35)], truth)
     assert verdict(across_the_face, asking_for("left")) == "inconclusive"
     assert verdict(plan("right", 5, truth=truth), asking_for("left")) == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("drawn", "expected"),
+    [
+        ({"left": {"profile_crowning_um": 4}}, "pass"),
+        ({"left": {"helix_slope_um": 6}}, "inconclusive"),
+        ({"upper_right": {"profile_crowning_um": 4}}, "inconclusive"),
+    ],
+)
+def test_touches_at_one_radius_are_not_held_to_the_other_sides_design(drawn, expected):
+    limits = {"limits": {"F_PS_um": 40, "symmetry_um": 60}}
+    recipe = make_recipe(modifications=drawn, tolerances=limits)
+    touches = locate_touches(
+        four_sections(TRUTH, TRUTH.apex_deviation(2)), recipe, stylus_diameter_mm=1
+    )
+    assert evaluate(recipe, touches=replace(touches, sides_guessed=False))["verdict"] == "pass"
+    assert evaluate(recipe, touches=replace(touches, sides_guessed=True))["verdict"] == expected
 
 
 @pytest.mark.parametrize("turn_rad", [0.01, 0.15])
