@@ -90,8 +90,8 @@ def _quick_cache(allocates: bool) -> type:
 
 
 def _prefetch(_context: Any, array: Any, index: Any) -> Any:
-    from llvmlite import ir
     from numba import types
+    from numba.core.cgutils import ir
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         first = context.make_array(signature.args[0])(context, builder, arguments[0]).data

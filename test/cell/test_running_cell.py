@@ -161,6 +161,7 @@ def test_second_goal_while_busy_is_refused(cell):
     first = cell.client.start("first")
     with pytest.raises(CellBusyError, match="'second' was refused"):
         cell.client.start("second")
+    until(lambda: cell.client.status.state != "preparing", "the stage to have the job")
     by_hand = call(cell, TurnStage, topics.TURN_SERVICE, angle=1.0)
     outcome = outcome_of(first)
     assert (outcome.part_id, outcome.verdict) == ("first", "pass")

@@ -134,19 +134,21 @@ def test_only_devices_of_one_server_share_a_process(tmp_path, settings, processe
     assert [spec.name for spec in describe_cell(config, groups=["devices"])] == processes
 
 
-@pytest.mark.parametrize(("beats", "polls_to_hang"), [(0, 2401), (100, 141)])
-def test_a_still_pulse_is_a_hang_but_a_start_may_be_slow(tmp_path, beats, polls_to_hang):
+@pytest.mark.parametrize(("beats", "still_s"), [(0, 600), (100, 10)])
+def test_a_still_pulse_is_a_hang_but_a_start_may_be_slow(tmp_path, beats, still_s):
     pulse = tmp_path / "pulse"
     reset_pulse(pulse)
 
     class Polls:
-        count = 0
+        count = since_beat_s = 0
 
-        def wait(self, _):
+        def wait(self, seconds):
             self.count += 1
+            self.since_beat_s += seconds
             if self.count <= beats:
+                self.since_beat_s = 0
                 os.utime(pulse, (self.count, self.count))
 
     polls = Polls()
-    assert wait_for_hang(pulse, 5, polls)
-    assert polls.count == polls_to_hang  # Four a second: 600 s, or 10 s after the last beat.
+    assert wait_for_hang(pulse, 5, polls.wait)
+    assert polls.since_beat_s == pytest.approx(still_s, abs=0.1)
