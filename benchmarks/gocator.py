@@ -17,7 +17,7 @@ import timeit
 from contextlib import ExitStack, suppress
 
 import numpy as np
-from live import APEX_UM, PROFILES, Receipts, cpu_s
+from live import APEX_UM, LOADING_S, PROFILES, Receipts, cpu_s
 
 from hgear_inspect.cell.config import load_config
 from hgear_inspect.cell.simulated_cell import scratch_directory
@@ -151,6 +151,7 @@ def inspect_parts(lasers, streams, valid, parts):
         nodes = {name: process.pid for name, process in cell.supervisor.processes.items()}
         nodes["senders and client"] = os.getpid()
         for number in range(parts):
+            time.sleep(LOADING_S)
             began_s, before_s = [], {name: cpu_s(pid) for name, pid in nodes.items()}
             arguments = senders.values(), stage, began_s
             threading.Thread(target=send_when_the_stage_turns, args=arguments, daemon=True).start()

@@ -36,6 +36,7 @@ from hgear_inspect.nodes.support.flow_control import WINDOW_BATCHES
 
 PROFILES = 18_000  # for each of two sensors
 APEX_UM = 6.0
+LOADING_S = 1.0  # between parts; the cloud node thins the last one's cloud in it
 WHEEL = """
 gear: {kind: herringbone, teeth: 400, normal_module_mm: 2.5, normal_pressure_angle_deg: 22.5,
        helix_angle_deg: 30, hand: left, face_width_mm: 30, gap_width_mm: 20}
@@ -146,6 +147,7 @@ def replay(bag, points, valid, *, parts, **keys):
         nodes = {name: process.pid for name, process in cell.supervisor.processes.items()}
         streaming_s, verdict_s, work_s = [], [], {name: [] for name in nodes}
         for number in range(parts):
+            time.sleep(LOADING_S)
             before_s = {name: cpu_s(pid) for name, pid in nodes.items()}
             outcome = cell.client.start(f"part {number}").wait()
             answered_s = time.time()

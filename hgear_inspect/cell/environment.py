@@ -34,7 +34,6 @@ _DOMAINS = range(1, 102)
 _FIRST_PARTICIPANT_PORT, _LAST_PORT = 10, 249
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def use_one_thread() -> None:
@@ -43,13 +42,25 @@ def use_one_thread() -> None:
         os.environ.setdefault(variable, "1")
 
 
-def trade_memory_for_time() -> None:
-    """For a process of our own, as early as can be: some tens of MB buy a fifth of its time."""
-    # Imports make objects by the hundred thousand and free none, yet the collector searches them
-    # again and again, and once more at the exit.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+@contextmanager
+def starting_up() -> Iterator[None]:
+    """Around the imports of a process of our own.
+
+    They make objects by the hundred thousand and free none, yet the collector would search them
+    again and again, and once more at the exit.
+    """
+    gc.disable()
     atexit.register(gc.freeze)
-    # Else glibc unmaps each large array, and faulting the next one in doubles its cost.
+    keep_large_buffers()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def keep_large_buffers() -> None:
+    """Else glibc unmaps each large array, and faulting the next one in doubles its cost."""
     if (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)) is not None:
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)

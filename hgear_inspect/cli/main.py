@@ -8,9 +8,10 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from hgear_inspect import __version__
-from hgear_inspect.cell.environment import trade_memory_for_time
+from hgear_inspect.cell.environment import starting_up
 from hgear_inspect.cli.support.must_pass import add_must_pass_argument, exit_statuses
 from hgear_inspect.errors import HgearError
 from hgear_inspect.inputs.text import printable
@@ -49,12 +50,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     # The matrices are small, and idle BLAS threads would spin on the cores that fold points.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if argv is None:
-        trade_memory_for_time()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal without µ is no reason to crash
     try:
-        args = _parser(arguments[:1]).parse_args(arguments)
+        with starting_up() if argv is None else nullcontext():
+            args = _parser(arguments[:1]).parse_args(arguments)
         with exit_statuses(args):
             status = int(args.run(args))
         sys.stdout.flush()

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 
-from hgear_inspect.cell.environment import trade_memory_for_time, use_one_thread
+from hgear_inspect.cell.environment import starting_up, use_one_thread
 
 # Until the node handles signals itself there is nothing to clean up, and no traceback to show.
 for number in (signal.SIGINT, signal.SIGTERM):
@@ -14,5 +14,6 @@ for number in (signal.SIGINT, signal.SIGTERM):
 if len(sys.argv) < 2:
     sys.exit(__doc__)
 use_one_thread()
-trade_memory_for_time()
-sys.exit(importlib.import_module(f"hgear_inspect.nodes.{sys.argv.pop(1)}").main())
+with starting_up():
+    executable = importlib.import_module(f"hgear_inspect.nodes.{sys.argv.pop(1)}")
+sys.exit(executable.main())

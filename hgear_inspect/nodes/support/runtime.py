@@ -18,7 +18,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from hgear_inspect.cell.environment import PARENT_VARIABLE, PULSE_VARIABLE, trade_memory_for_time
+from hgear_inspect.cell.environment import PARENT_VARIABLE, PULSE_VARIABLE, keep_large_buffers
 from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.inputs.settings import Settings, validate
 from hgear_inspect.inputs.text import printable
@@ -41,7 +41,7 @@ def run_nodes(create: Callable[[], list[Any]]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
     parent = os.environ.get(PARENT_VARIABLE)
-    trade_memory_for_time()
+    keep_large_buffers()
     nodes: list[Any] = []
     try:
         with tuned_middleware():
