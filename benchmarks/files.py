@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -85,7 +86,7 @@ def archive(folder):
         empty = records.path.stat().st_size
         stored = records.flank_map(records.add(result, recipe, flank_map=flank_map))
         size = records.path.stat().st_size - empty
-        ours = seconds(lambda: records.add(result, recipe, flank_map=flank_map))
+        ours = seconds(lambda: records.add(result, recipe, flank_map=replace(flank_map)))
     change_um = largest_change_um(result, evaluate(recipe, flank_map=stored))
     print(
         f"A record of the pinion: {size / 1e6:.2f} MB, {size / len(plain):.2f} of its plain map; a "

@@ -6,6 +6,7 @@ import io
 import json
 import math
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -143,6 +144,11 @@ class FlankMap:
 
     def _cells(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    @cached_property
+    def compact_bytes(self) -> bytes:
+        """As the archive stores it. Kept, so that a cell can pack it while the evaluators work."""
+        return self.to_bytes(compact=True)
 
     def to_bytes(self, *, compress: bool = False, compact: bool = False) -> bytes:
         """The stored form: a NumPy .npz archive with a JSON header.

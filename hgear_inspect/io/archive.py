@@ -188,7 +188,7 @@ class Archive:
             None if recipe is None else recipe.to_yaml(),
             json.dumps(dict(result), allow_nan=False, separators=(",", ":")),
             None if touches is None else touches.to_bytes(),
-            None if flank_map is None else flank_map.to_bytes(compact=True),
+            None if flank_map is None else flank_map.compact_bytes,
         )
         execute = self._database.execute
         with self._failing_as(ArchiveError, "the inspection was not saved"), self._transaction():

@@ -113,6 +113,8 @@ class Inspection:
             self._touches = flank_touches(touches, self._recipe)
         self._enter(CellStatus.EVALUATING, 0.9, 1.0)
         compared = None
+        if self._flank_map is not None:
+            _ = self._flank_map.compact_bytes  # Later the verdict would wait for it.
         if self._touches is not None and self._flank_map is not None:
             compared = compare_with_scan(self._touches, self._flank_map, self._recipe)
         self._gather(msg.Findings.SCAN, self._flank_map)
