@@ -206,8 +206,9 @@ class SimulatedCell:
         return armed is not None and (working or "struck" in armed)
 
     def read(self, name: str, suffix: str = ".state") -> Any:
-        try:
-            return json.loads((self.directory / f"{name}{suffix}").read_bytes())
+        try:  # Not through pathlib, which doubles the cost: a touch reads forty times.
+            with open(f"{self.directory}/{name}{suffix}", "rb", buffering=0) as file:
+                return json.loads(file.read().decode())
         except (FileNotFoundError, NotADirectoryError):
             return None
 
