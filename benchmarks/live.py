@@ -13,6 +13,7 @@ import tempfile
 import time
 import timeit
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,10 @@ from hgear_inspect import msg
 from hgear_inspect.cell.config import load_config
 from hgear_inspect.devices import Scan
 from hgear_inspect.devices.simulation import GearFaults, Part, default_lasers, scan_part
-from hgear_inspect.gear import load_recipe, parse_recipe
+from hgear_inspect.flanks.builder import grid_for
+from hgear_inspect.gear import SIDES, load_recipe, parse_recipe
+from hgear_inspect.instrument.correction import MOTIONS, Correction
+from hgear_inspect.instrument.messages.job_notes import job_notes
 from hgear_inspect.instrument.messages.units import row_major_m
 from hgear_inspect.io.bags import BagWriter
 from hgear_inspect.nodes import topics
@@ -33,6 +37,7 @@ from hgear_inspect.nodes.private_cell import private_cell
 from hgear_inspect.nodes.ros_backends.joint import seconds
 from hgear_inspect.nodes.support.arrays import packed
 from hgear_inspect.nodes.support.flow_control import WINDOW_BATCHES
+from hgear_inspect.results.findings import Findings
 
 PROFILES = 18_000  # for each of two sensors
 APEX_UM = 6.0
@@ -43,6 +48,28 @@ gear: {kind: herringbone, teeth: 400, normal_module_mm: 2.5, normal_pressure_ang
 master: {teeth: 27, profile_shift: 0.2}
 tolerances: {iso_class: 7, symmetry_um: 50}
 """
+
+
+def slight_correction(recipe, sensors):
+    """A qualification's, at its full cost. These sensors are ideal, so it is of nanometres."""
+    grid, random = grid_for(recipe), np.random.default_rng(0)
+
+    def errors(*shape):
+        return random.normal(0, 0.001, shape).round(4).tolist()
+
+    optics = [
+        {
+            "sensor": sensor,
+            "helix": helix,
+            "side": side,
+            "roll_range_mm": (grid.roll_start_mm, grid.roll_end_mm),
+            "error_um": errors(grid.roll_cells, grid.face_cells),
+        }
+        for sensor, helix, side in product(sensors, recipe.gear.helices, SIDES)
+        if sensor.startswith(side)
+    ]
+    stage = {"harmonics": {motion: errors(64, 2) for motion in MOTIONS}}
+    return Correction(gear=recipe.gear, stage=stage, optics=optics)
 
 
 def record(bag, recipe, *, width=800):
@@ -63,7 +90,7 @@ def record(bag, recipe, *, width=800):
             for name, laser in lasers.items()
         ],
         table_to_gear=np.eye(4).ravel(),
-        traceability_json="{}",
+        traceability_json=job_notes(Findings(), slight_correction(recipe, lasers)),
     )
     with BagWriter(bag) as writer:
         for job.step in (msg.Job.ARM, msg.Job.SCAN):
