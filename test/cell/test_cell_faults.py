@@ -114,7 +114,7 @@ def bench(shared_bench):
         ("left", "lost", ["laser left", "lost"]),
         variant("right", "repeated", ["laser right", "repeated"]),
         variant("left", "reordered", ["laser left", "reordered"]),
-        ("right", "corrupt", ["right", "corrupt"]),
+        variant("right", "corrupt", ["right", "corrupt"]),
         ("left", "all_invalid", ["laser left", "every point of the scan is invalid"]),
         ("stage", "stall", ["stage", "stalled"]),
         ("left", "drop", ["laser_left", "dropped"]),
@@ -139,8 +139,7 @@ def test_device_fault(bench, device, fault, causes):
     [
         "stage",
         "cloud",
-        "iso1328",
-        *map(variant, ("laser_left", "probe", "recorder", "apex", "symmetry", "te")),
+        *map(variant, ("laser_left", "probe", "recorder", "apex", "symmetry", "iso1328", "te")),
     ],
 )
 def test_node_killed_in_mid_scan(bench, node):

@@ -62,6 +62,7 @@ def assert_complete(prefix):
         assert os.access(prefix / "lib/hgear_inspect" / spec.executable, os.X_OK)
 
 
+@pytest.mark.exhaustive
 def test_the_demo_runs_from_a_wheel(tmp_path, pytestconfig):
     (tmp_path / "setup.cfg").write_text(
         f"[build]\nbuild_base = {tmp_path}/build\n[egg_info]\negg_base = {tmp_path}\n"
