@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hgear_inspect.compiling import kernel
 from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 
@@ -18,6 +18,7 @@ __all__ = ["TeethFit", "fit_teeth", "from_design", "tooth_moments", "without_cha
 _RIDGE = 1e-5
 _STANDS_OUT = (3.0, 4.5)  # standard errors from which a tooth counts in part, and in full
 _FEWEST_TO_POOL = 8
+_MOST_WITHOUT_KERNEL = 2000  # samples; touches are spared the loading of Numba
 
 
 @dataclass(frozen=True)
@@ -86,13 +87,25 @@ def tooth_moments(
     np.sqrt(weight, out=rows[0])
     for row, term in zip(rows[1:], terms, strict=True):
         np.multiply(term, rows[0], out=row)
-    moments = np.empty((len(bounds) - 1, len(rows), len(rows)))
-    for moment, (first, end) in zip(moments, pairwise(bounds.tolist()), strict=True):
-        # Less the first row, since BLAS is far slower at the product of a block with itself.
-        np.matmul(rows[1:, first:end], rows[:, first:end].T, out=moment[1:])
-    moments[:, 0, 0] = np.add.reduceat(np.append(weight, 0.0), bounds[:-1]) * (np.diff(bounds) > 0)
-    moments[:, 0, 1:] = moments[:, 1:, 0]
+    moments = np.zeros((len(bounds) - 1, len(rows), len(rows)))
+    if len(weight) > _MOST_WITHOUT_KERNEL:
+        _products(rows, bounds, moments)
+    elif (held := np.diff(bounds) > 0).any():
+        products = rows[:, None, : bounds[-1]] * rows[:, : bounds[-1]]
+        moments[held] = np.add.reduceat(products, bounds[:-1][held], axis=2).T
     return moments
+
+
+@kernel(fastmath={"reassoc", "contract"}, _nrt=False)
+def _products(rows: FloatArray, bounds: NDArray[np.intp], moments: FloatArray) -> None:
+    for tooth in range(len(moments)):
+        for one in range(len(rows)):
+            first = rows[one, bounds[tooth] : bounds[tooth + 1]]
+            for other in range(one + 1):
+                second, total = rows[other, bounds[tooth] :], 0.0
+                for index in range(len(first)):
+                    total += first[index] * second[index]
+                moments[tooth, one, other] = moments[tooth, other, one] = total
 
 
 def without_chance(by_tooth: FloatArray, standard_error: FloatArray) -> FloatArray:

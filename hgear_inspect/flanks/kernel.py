@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.compiling import inlined, kernel, prefetch
+from hgear_inspect.compiling import add_pair, inlined, kernel, prefetch
 from hgear_inspect.flanks.flank_map import FlankGrid
 from hgear_inspect.flanks.inverse import FLANK_REACH_MODULES
 from hgear_inspect.gear import FloatArray, Gear
@@ -37,7 +37,7 @@ COLUMNS = 6
 WHOLE, BELOW, ABOVE = range(3)
 
 _BLOCK = 512  # all work arrays fit the first-level cache
-_LOOK_AHEAD = 24  # points, whose cells are on their way from memory
+_GROUP = 32
 _BAND_SLACK_MM2 = 1e-3  # rounding must not decide here what the exact test decides later
 _TAN_EIGHTH = math.tan(math.pi / 8)
 
@@ -199,12 +199,9 @@ def _nearest_cell(
 
 @inlined
 def _join(cells: FloatArray, cell: int, deviation: float, roll: float, face: float) -> None:
-    cells[cell, COUNT] += 1
-    cells[cell, SUM] += deviation
-    cells[cell, SQUARES] += deviation * deviation
-    cells[cell, ROLL] += roll
-    cells[cell, FACE] += face
-    cells[cell, TALLY] += 1
+    add_pair(cells, COLUMNS * cell + COUNT, 1.0, deviation)
+    add_pair(cells, COLUMNS * cell + SQUARES, deviation * deviation, roll)
+    add_pair(cells, COLUMNS * cell + FACE, face, 1.0)
 
 
 @inlined
@@ -232,7 +229,8 @@ def _gather(
 ) -> int:
     """Copy the points of the chosen half from interleaved coordinates; returns how many.
 
-    Tips and roots stay behind. They are much of a real scan, and come in long runs.
+    Tips, roots and the other half are much of a scan, and come in long runs. A group of only such
+    points stays behind. In a mixed group they become NaN.
     """
     lowest_roll = c.roll_start_mm + c.ball_roll_mm
     highest_roll = lowest_roll + c.roll_cells / c.roll_cells_per_mm
@@ -240,15 +238,19 @@ def _gather(
         c.base_radius_mm**2 + lowest_roll**2 - _BAND_SLACK_MM2,
         c.base_radius_mm**2 + highest_roll**2 + _BAND_SLACK_MM2,
     )
-    place = np.uint64(0)
-    for i in range(len(block) // 3):
-        if half != WHOLE and (block[3 * i + 2] < 0) != (half == BELOW):
-            continue
-        own_x, own_y = np.float64(block[3 * i]), np.float64(block[3 * i + 1])
-        if least <= own_x * own_x + own_y * own_y <= most:
-            x[place], y[place], z[place] = own_x, own_y, block[3 * i + 2]
-            place += np.uint64(1)
-    return int(np.int64(place))
+    below, above, size = half != ABOVE, half != BELOW, 0
+    for first in range(0, len(block) // 3, _GROUP):
+        group, wanted = block[3 * first :], False
+        own_x, own_y, own_z = x[size:], y[size:], z[size:]
+        length = min(_GROUP, len(group) // 3)
+        for i in range(length):
+            a, b, height = np.float64(group[3 * i]), np.float64(group[3 * i + 1]), group[3 * i + 2]
+            square = a * a + b * b
+            taken = (least <= square) & (square <= most) & (below if height < 0 else above)
+            own_x[i], own_y[i], own_z[i] = a if taken else np.nan, b, height
+            wanted |= taken
+        size += length * wanted
+    return size
 
 
 def fold_points(
@@ -276,12 +278,23 @@ def _fold(
     first, second, third, fourth = work[0], work[1], work[2], work[3]
     for start in range(0, len(coordinates), 3 * _BLOCK):
         size = _gather(coordinates[start : start + 3 * _BLOCK], half, first, second, third, c)
+        # Memory delivers the next block, a quarter at a time, during the arithmetic.
+        coming = coordinates[start + 3 * _BLOCK :]
+        _fetch(coming, 0)
         _polar(first, second, size, c.base_radius_mm)
+        _fetch(coming, 1)
         _half_angles(second, fourth, size, c)
         _nearest_flank(first, third, fourth, size, c)
+        _fetch(coming, 2)
         _nearest_cell(first, second, third, fourth, places, size, c)
-        coming = coordinates[start + 3 * _BLOCK :]
-        _scatter(places, first, second, third, size, cells, challengers, c.gate_um, coming)
+        _fetch(coming, 3)
+        _scatter(places, first, second, third, size, cells, challengers, c.gate_um)
+
+
+@inlined
+def _fetch(coming: NDArray[np.floating], quarter: int) -> None:
+    for line in range(3 * _BLOCK // 4 * coming.itemsize // 64):
+        prefetch(coming, quarter * 3 * _BLOCK // 4 + line * (64 // coming.itemsize))
 
 
 @_compiled
@@ -294,15 +307,8 @@ def _scatter(
     cells: FloatArray,
     challengers: FloatArray,
     gate: float,
-    coming: NDArray[np.floating],
 ) -> None:
-    """Memory sets the pace here, so the next cells and the `coming` points are fetched ahead."""
-    stride = 3 * _BLOCK // max(size, 1)
     for i in range(size):
-        ahead = COLUMNS * places[np.uint64(min(i + _LOOK_AHEAD, size - 1))]
-        prefetch(cells, ahead)
-        prefetch(cells, ahead + TALLY)
-        prefetch(coming, i * stride)
         if places[i] >= 0:
             cell = np.uint32(places[i])  # unsigned: no wrap-around test
             if _agrees(cells, cell, deviation[i], gate):

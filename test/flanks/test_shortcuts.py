@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hgear_inspect.flanks.fitting import tooth_moments
 from hgear_inspect.flanks.surface.departures import proven
-from hgear_inspect.flanks.surface.model import medians
+from hgear_inspect.flanks.surface.medians import medians
 
 seeds = st.integers(0, 2**32 - 1)
 

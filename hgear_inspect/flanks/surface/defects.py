@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from hgear_inspect.flanks.fitting import from_design
 from hgear_inspect.flanks.flank_map import FlankMap
 from hgear_inspect.flanks.surface.departures import MOST_OPTICAL_SHARE, points_needed
-from hgear_inspect.flanks.surface.model import SIGMA_PER_MEDIAN, Grid, fit_model, medians
+from hgear_inspect.flanks.surface.medians import medians
+from hgear_inspect.flanks.surface.model import SIGMA_PER_MEDIAN, Grid, fit_model
 from hgear_inspect.flanks.surface.regions import box_sums, proven_departures, regions
 from hgear_inspect.flanks.surface.waves import find_waves
 from hgear_inspect.gear import Helix, Recipe, Side

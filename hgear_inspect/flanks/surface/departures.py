@@ -72,11 +72,7 @@ def proven(
     within the gate, so there the least share holds.
     """
     found, least = np.zeros(height.shape, np.bool_), np.full_like(share, _LEAST_SHARE)
-    # A window is no more surprising than its cells are together, nor a cell than its χ². That
-    # spares most rows and columns the search.
-    expected = points * share
-    bound = np.maximum(departing - expected, 0) ** 2 / (expected * (1 - share) + np.float32(1e-9))
-    rows, columns = (bound.sum(axis=axis) > 0.99 * _SURPRISE for axis in (2, 1))
+    rows, columns = (np.empty(size, np.float32) for size in share.shape)
     _search(height, departing, points, share, least, rows, columns, aspect, gate, found)
     return found
 
@@ -88,16 +84,17 @@ def _search(
     points: Grid,
     share: Grid,
     least: Grid,
-    open_rows: NDArray[np.bool_],
-    open_columns: NDArray[np.bool_],
+    rows: Grid,
+    columns: Grid,
     aspect: float,
     gate: float,
     found: NDArray[np.bool_],
 ) -> None:
     tall, wide = max(aspect, 1.0), max(1 / aspect, 1.0)
     for tooth in range(len(height)):
-        for row in range(height.shape[1]):
-            for column in range(height.shape[2]):
+        _most_surprise(departing[tooth], points[tooth], share, rows, columns)
+        for row in range(len(rows)):
+            for column in range(len(columns)):
                 if departing[tooth, row, column] > 0:
                     small = abs(height[tooth, row, column]) <= gate
                     flank = (
@@ -106,15 +103,37 @@ def _search(
                         points[tooth],
                         least if small else share,
                     )
-                    along, across = (
-                        small | open_rows[tooth, row],
-                        small | open_columns[tooth, column],
-                    )
+                    along = small | (rows[row] > 0.99 * _SURPRISE)
+                    across = small | (columns[column] > 0.99 * _SURPRISE)
+                    place = row, column, along, across
                     found[tooth, row, column] = (
-                        _crowded(*flank, row, column, tall, wide)
-                        or (along and _crowded(*flank, row, column, 0.0, 1.0))
-                        or (across and _crowded(*flank, row, column, 1.0, 0.0))
+                        _crowded(*flank, *place, tall, wide)
+                        or (along and _crowded(*flank, *place, 0.0, 1.0))
+                        or (across and _crowded(*flank, *place, 1.0, 0.0))
                     )
+
+
+@kernel(_nrt=False, fastmath={"reassoc"})
+def _most_surprise(departing: Grid, points: Grid, share: Grid, rows: Grid, columns: Grid) -> None:
+    """Fill in what no window within a row, or a column, exceeds. That spares most the search.
+
+    A window is no more surprising than its cells are together. A cell is no more so than its χ²,
+    nor than the parabola with the greatest curvature between chance and its own count.
+    """
+    zero, half, one, tiny = np.float32(0), np.float32(0.5), np.float32(1), np.float32(1e-9)
+    for column in range(len(columns)):
+        columns[column] = zero
+    for row in range(len(rows)):
+        total = zero
+        for column in range(len(columns)):
+            held, own = points[row, column], departing[row, column]
+            expected = held * share[row, column]
+            excess, rest = max(own - expected, zero), max(held - own, tiny)
+            factor = min(one / (one - share[row, column]), half + half * expected / rest)
+            bound = factor * excess * excess / (expected + tiny)
+            total += bound
+            columns[column] += bound
+        rows[row] = total
 
 
 @kernel(_nrt=False)
@@ -125,34 +144,44 @@ def _crowded(
     share: Grid,
     row: int,
     column: int,
+    along: bool,
+    across: bool,
     rows: float,
     columns: float,
 ) -> bool:
-    """Grow a window of this shape until it proves the cell's departure, or no longer can."""
-    low, high = abs(height[row, column]) / _LIKE, abs(height[row, column]) * _LIKE
-    size = 0.99 / max(rows, columns)
-    while size * max(rows, columns) < 2 * max(height.shape):
+    """Grow a window of this shape until it proves the cell's departure, or no longer can.
+
+    Only if `along` can one within the cell's row prove it, and only if `across` in its column.
+    """
+    own, factor = abs(height[row, column]), np.float32(_LIKE)
+    low, high = own / factor, own * factor
+    step = 1 / max(rows, columns)
+    size = 0.99 * step
+    while size < 2 * max(height.shape) * step:
         up, aside = int(size * rows), int(size * columns)
-        like = total = expected = 0.0
+        size = max(1.4 * size, size + step)
+        may_prove = (along | (up > 0)) & (across | (aside > 0))
+        if not may_prove and _CROWDED * (2 * up + 1) * (2 * aside + 1) <= 2:
+            continue  # Nor can so few cells end the search.
         like_cells = cells = 0
-        for r in _window(row, up, height.shape[0]):
-            for c in _window(column, aside, height.shape[1]):
-                held = points[r, c] > 0  # Sums, not branches: chance decides these tests.
-                alike = held & (low <= abs(height[r, c])) & (abs(height[r, c]) <= high)
-                cells += held
-                total += points[r, c]
-                expected += points[r, c] * share[r, c]
-                like_cells += alike
-                like += alike * departing[r, c]
-        crowded = like_cells >= _CROWDED * cells
-        if crowded and like > 2 and _surprise(like, total, expected / total) > _SURPRISE:
-            # A reflection moves along its ray, and may land alone between two scan lines.
-            beside = _most_beside(points, row, column, up, aside)
-            if beside <= 2 * total or _surprise(like, beside, expected / total) > _SURPRISE:
-                return True
+        for c in _window(column, aside, height.shape[1]):
+            for r in _window(row, up, height.shape[0]):
+                cells += points[r, c] > 0  # Sums, not branches: chance decides these tests.
+                like_cells += (low <= abs(height[r, c])) & (abs(height[r, c]) <= high)
+        if may_prove and like_cells >= _CROWDED * cells:
+            like = total = expected = 0.0
+            for r in _window(row, up, height.shape[0]):
+                for c in _window(column, aside, height.shape[1]):
+                    total += points[r, c]
+                    expected += points[r, c] * share[r, c]
+                    like += departing[r, c] * (low <= abs(height[r, c]) <= high)
+            if like > 2 and _surprise(like, total, expected / total) > _SURPRISE:
+                # A reflection moves along its ray, and may land alone between two scan lines.
+                beside = _most_beside(points, row, column, up, aside)
+                if beside <= 2 * total or _surprise(like, beside, expected / total) > _SURPRISE:
+                    return True
         if cells > _MOST_CELLS or like_cells + 1 < _CROWDED * cells:
             return False
-        size = max(1.4 * size, size + 1 / max(rows, columns))
     return False
 
 

@@ -28,17 +28,19 @@ def measure_lands(
     shape = len(gear.helices), gear.teeth
     tip, root, flank_top = np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape[0], np.nan)
     module, scatter = gear.normal_module_mm, 0.0
+    coordinates = np.ascontiguousarray(points_mm.T)
     with np.errstate(invalid="ignore", over="ignore"):
-        radii = np.sqrt(points_mm[:, 0] ** 2 + points_mm[:, 1] ** 2)
+        radii = np.sqrt(coordinates[0] ** 2 + coordinates[1] ** 2)
         outer = (radii > gear.tip_radius_mm - module) & (
             radii < gear.tip_radius_mm + module + ball_mm
         )
         near = outer | (np.abs(radii - gear.root_radius_mm) < module)
     for index, helix in enumerate(gear.helices):
         on = near & (
-            np.abs(points_mm[:, 2] - gear.mid_face_mm(helix)) < _FACE_SHARE * gear.face_width_mm / 2
+            np.abs(coordinates[2] - gear.mid_face_mm(helix)) < _FACE_SHARE * gear.face_width_mm / 2
         )
-        (x, y, z), radius, is_outer = points_mm[on].T, radii[on], outer[on]
+        on = np.flatnonzero(on)
+        x, y, z, radius, is_outer = (column.take(on) for column in (*coordinates, radii, outer))
         pitches = (
             gear.centre_angle_rad(helix, 0, z, rotation_rad) - np.arctan2(y, x)
         ) / gear.pitch_angle_rad

@@ -14,15 +14,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["Grid", "Model", "fit_model", "medians", "middle"]
+from hgear_inspect.flanks.surface.medians import medians
+
+__all__ = ["Grid", "Model", "fit_model"]
 
 Grid = NDArray[np.float32]
 
 SIGMA_PER_MEDIAN = 1.4826
 _FITTED_SIGMAS = 3.0
 _ROUNDS = 3
-_MOST_CELLS = 600  # behind a median
-_FEWEST_CELLS = 8
 _NOISIEST_LINE = 2.0  # times the usual scatter; beyond that a line is no flank
 
 
@@ -67,35 +67,6 @@ def fit_model(values_um: Grid, gate_um: float) -> Model:
     scatter = np.fmax(by_tooth[:, None, None], np.maximum(by_row[:, None], by_column))
     faces = _falling_away(column_holds) | _falling_away(column_holds[::-1])[::-1]
     return Model(level, scatter.astype(np.float32), _falling_away(row_holds)[:, None] | faces)
-
-
-def middle(values: NDArray[np.floating]) -> float:
-    """The median of many. Selecting one rank alone, NumPy is several times as fast."""
-    return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
-
-
-def medians(values: Grid, axis: int) -> Grid:
-    """For each index of one axis, over the others and less NaN; NaN where too few cells are."""
-    lines = np.moveaxis(values, axis, 0)
-    stride = max(lines[0].size // _MOST_CELLS, 1) | 1
-    found, known = _sampled_medians(lines, stride)
-    if stride > 1 and (sparse := 2 * known < _MOST_CELLS).any():
-        found[sparse] = _sampled_medians(lines if sparse.all() else lines[sparse], 1)[0]
-    return found
-
-
-def _sampled_medians(lines: Grid, stride: int) -> tuple[Grid, NDArray[np.intp]]:
-    """With the number of values behind each. NumPy sorts far faster than it selects."""
-    if lines.flags.c_contiguous:
-        chosen = lines.reshape(len(lines), -1)[:, ::stride].copy()
-    else:
-        outer, inner = np.divmod(np.arange(0, lines[0].size, stride), lines.shape[2])
-        chosen = np.ascontiguousarray(lines[:, outer, inner])
-    chosen.sort(axis=1)  # NaN comes last
-    known = chosen.shape[1] - np.isnan(chosen).sum(axis=1)
-    line = np.arange(len(chosen))
-    median = (chosen[line, (known - 1) // 2] + chosen[line, known // 2]) / 2
-    return np.where(known >= _FEWEST_CELLS, median, np.float32(np.nan)), known
 
 
 def _quadrics(values: Grid, chosen: NDArray[np.bool_]) -> Grid:

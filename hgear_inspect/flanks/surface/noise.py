@@ -21,7 +21,7 @@ import numpy as np
 
 from hgear_inspect.flanks.fitting import fit_teeth
 from hgear_inspect.flanks.flank_map import FlankMap
-from hgear_inspect.flanks.surface.model import middle
+from hgear_inspect.flanks.surface.medians import middle
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Side
 
 __all__ = ["Noise", "own_residuals", "remembered", "scan_noise"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from hgear_inspect.gear import FloatArray
 from hgear_inspect.gear.master import Mounting
-from hgear_inspect.metrology.te.kernels import Grid
+from hgear_inspect.metrology.te.kernels import Grid, window_ranges
 from hgear_inspect.metrology.te.rolling import Run
 
 _MESH_HARMONICS = 10
@@ -113,10 +113,7 @@ def _cosine_and_sine(samples: int) -> FloatArray:
 
 def pitch_ranges(te_um: Grid, cycles: int) -> Grid:
     """Highest less lowest value in the pitch that begins at each sample."""
-    pitches = te_um.reshape(cycles, -1)
-
-    def extreme(pick: np.ufunc) -> Grid:
-        to_end = pick.accumulate(pitches[:, ::-1], axis=1)[:, ::-1]
-        return pick(to_end, np.roll(pick.accumulate(pitches, axis=1), -1, axis=0))
-
-    return (extreme(np.maximum) - extreme(np.minimum)).ravel()
+    pitches = np.ascontiguousarray(te_um).reshape(cycles, -1)
+    ranges = np.empty_like(pitches)
+    window_ranges(pitches, ranges, np.empty_like(pitches[0]))
+    return ranges.ravel()

@@ -154,8 +154,8 @@ def ideal_gap(
     x runs along the line of action from the gear's base circle, and y away from the gear's axis.
     """
     base, mate_base = pair.gear.base_radius_mm, pair.mate.base_radius_mm
-    turn = (position_mm - roll_mm) / base
-    sine, cosine = np.sin(turn), np.cos(turn)
+    turn = np.exp(1j * position_mm / base) * np.exp(-1j * roll_mm / base)  # before they broadcast
+    sine, cosine = turn.imag, turn.real
     to_mate_x = pair.line_of_action_mm - base * sine - roll_mm * cosine
     to_mate_y = mate_base + base * (1 - cosine) + roll_mm * sine
     mate_roll = np.sqrt(np.maximum(to_mate_x**2 + to_mate_y**2 - mate_base**2, 0.0))

@@ -167,18 +167,18 @@ def _detail(
         if density * window < _FEWEST_POINTS_IN_DETAIL:
             break
         # The extra half point pulls a mean of very few toward zero.
-        points = _blurred(count, along, across) + 0.5
-        local = _blurred(weighted, along, across) / points
+        points = (_blurred(count, along, across) if window > 1 else count) + 0.5
+        sums = _blurred(weighted, along, across) if window > 1 else weighted
         # Of a local mean, times the points in its window.
         unit_variance = noise_um**2 * float((along**2).sum() * (across**2).sum())
         unit_variance /= float(along.sum() * across.sum())
         unit_variance *= min(window / correlation**2, 1.0)  # No mean is noisier than one cell.
-        score = local * np.sqrt(points / np.float32(unit_variance))
+        score = sums / np.sqrt(points * np.float32(unit_variance))
         share = signal_share(score[:, ::2, ::2])
         tests = 10 * residual.size / window
         if share == 0 and max(score.max(), -score.min()) < chance_score(tests):
             continue
-        local *= gain(score, tests, share)
+        local = sums / points * gain(score, tests, share)
         detail += local
         weighted -= local * count
         variance += share * unit_variance / (density * window)

@@ -18,6 +18,10 @@ APART_UM = -1e6
 TABLE_REFINEMENT = 4
 """Rows of the gap table for each mesh position."""
 
+_LANES = 256
+_LIFT, _FACING, _MATE = range(3)
+_ZERO, _ONE = np.float32(0), np.float32(1)  # A plain number would make the arithmetic double.
+
 _compiled = kernel(fastmath=True, _nrt=False)
 
 
@@ -36,115 +40,185 @@ def section_lifts(
     `table` is (position, gear node, 3): the gap between the ideal flanks, the mate's roll node that
     faces the point, and the gap's sag toward the next node. It has `margin` extra rows at each end.
     """
-    highest = np.empty((2, gear_um.shape[2]))
-    _section_lifts(gear_um, mate_um, table, margin, rows_per_um, nearest_node, lifts, highest)
+    nodes, flat = gear_um.shape[2], lifts.reshape(-1, lifts.shape[2])
+    gear_um, mate_um = _by_node(gear_um), _by_node(mate_um)
+    gear, mate = (np.empty((len(one), _LANES), np.float32) for one in (gear_um, mate_um))
+    highest = np.empty((3, nodes, _LANES), np.float32)
+    rows, ends = np.empty((nodes, 2), np.float32), np.empty((3, 3, _LANES), np.float32)
+    best, going = np.empty((2, _LANES), np.float32)
+    _section_lifts(
+        gear_um,
+        mate_um,
+        table.astype(np.float32),
+        margin,
+        np.float32(rows_per_um),
+        nearest_node,
+        flat,
+        (gear, mate, highest, rows, ends, best, going),
+    )
+
+
+def _by_node(deviation_um: Grid) -> Grid:
+    """(node, section of any tooth), with the first sections again after the last."""
+    sections = deviation_um.reshape(-1, deviation_um.shape[2])
+    return sections.T.take(np.arange(len(sections) + _LANES), axis=1, mode="wrap")
 
 
 @_compiled
 def _section_lifts(
     gear_um: Grid,
     mate_um: Grid,
-    table: FloatArray,
+    table: Grid,
     margin: int,
-    rows_per_um: float,
+    rows_per_um: np.float32,
     nearest_node: Indices,
     lifts: Grid,
-    highest: FloatArray,
+    work: tuple[Grid, ...],
 ) -> None:
-    nodes, mate_tip = gear_um.shape[2], mate_um.shape[2] - 1
-    for tooth in range(lifts.shape[0]):
-        for section in range(lifts.shape[1]):
-            gear = gear_um[min(tooth, len(gear_um) - 1), section]
-            mate = mate_um[min(tooth, len(mate_um) - 1), section]
-            # No point at or below a node (0), or at or above it (1), stands higher than this.
-            below = above = mate_highest = APART_UM
-            for node in range(len(mate)):
-                mate_highest = max(mate_highest, mate[node])
-            for node in range(nodes):
-                below, above = max(below, gear[node]), max(above, gear[nodes - 1 - node])
-                highest[0, node] = below + mate_highest
-                highest[1, nodes - 1 - node] = above + mate_highest
-            for position in range(lifts.shape[2]):
-                row = margin + TABLE_REFINEMENT * position
-                first = nearest_node[position]
-                first_gap, first_facing = _look_up(table, row + gear[first] * rows_per_um, first)
-                first_mate = _mate_at(mate, first_facing)
-                best = APART_UM
-                for upward in range(2):
-                    node, step = first, 2 * upward - 1
-                    lift, facing, mate_lift = gear[first] - first_gap, first_facing, first_mate
-                    while 0 <= node + step < nodes:
-                        sag = table[row, node + upward - 1, 2]
-                        node += step
-                        gap, next_facing = _look_up(table, row + gear[node] * rows_per_um, node)
-                        next_lift, next_mate = gear[node] - gap, _mate_at(mate, next_facing)
-                        peak = _segment_peak(
-                            lift,
-                            next_lift,
-                            sag,
-                            facing,
-                            next_facing,
-                            mate_lift,
-                            next_mate,
-                            mate_tip,
-                        )
-                        best = max(best, peak)
-                        off_mate = next_facing < 0 if upward else next_facing > mate_tip
-                        if off_mate or highest[upward, node] - gap <= best:
-                            break
-                        lift, facing, mate_lift = next_lift, next_facing, next_mate
-                lifts[tooth, section, position] = best
+    """Walk both ways from the ideal contact until no higher one can come.
 
-
-@inlined
-def _look_up(table: FloatArray, row: float, node: int) -> tuple[float, float]:
-    below = int(row)
-    share = row - below
-    gap, facing = table[below, node, 0], table[below, node, 1]
-    return (
-        gap + share * (table[below + 1, node, 0] - gap),
-        facing + share * (table[below + 1, node, 1] - facing),
-    )
-
-
-@inlined
-def _mate_at(mate: Grid, node: float) -> float:
-    node = min(max(node, 0.0), len(mate) - 1.000001)
-    below = int(node)
-    return mate[below] + (node - below) * (mate[below + 1] - mate[below])
+    Many sections walk side by side, each in a lane of the vector registers.
+    """
+    gear, mate, highest, rows, ends, best, going = work
+    nodes, mate_tip = len(gear), np.float32(len(mate) - 1)
+    for start in range(0, len(lifts), _LANES):
+        _into_lanes(gear_um, start, gear)
+        _into_lanes(mate_um, start, mate)
+        _bounds(gear, mate, rows_per_um, highest, rows)
+        for position in range(lifts.shape[1]):
+            row, first = margin + TABLE_REFINEMENT * position, nearest_node[position]
+            _look_up(table, row, first, gear, mate, rows, rows_per_um, ends[0])
+            for lane in range(_LANES):
+                best[lane] = APART_UM
+            for upward in range(2):
+                for lane in range(_LANES):
+                    going[lane] = 1
+                node, step, here, there = first, 2 * upward - 1, 0, 1
+                while 0 <= node + step < nodes:
+                    sag = table[row, node + upward - 1, 2]
+                    node += step
+                    _look_up(table, row, node, gear, mate, rows, rows_per_um, ends[there])
+                    room = gear[node], highest[upward, node]
+                    if not _climb(
+                        ends[here], ends[there], sag, mate_tip, upward, *room, best, going
+                    ):
+                        break
+                    here, there = there, 3 - there
+            for lane in range(min(_LANES, len(lifts) - start)):
+                lifts[start + lane, position] = best[lane]
 
 
 @_compiled
-def _segment_peak(
-    start: float,
-    end: float,
-    sag: float,
-    start_facing: float,
-    end_facing: float,
-    start_mate: float,
-    end_mate: float,
-    mate_tip: int,
-) -> float:
-    """Highest lift between two gear nodes, on the part that faces the mate's flank.
+def _into_lanes(by_node: Grid, start: int, lanes: Grid) -> None:
+    first = start % (by_node.shape[1] - _LANES)
+    for node in range(len(lanes)):
+        sections = by_node[node, first:]
+        for lane in range(_LANES):
+            lanes[node, lane] = sections[lane]
+
+
+@_compiled
+def _bounds(gear: Grid, mate: Grid, rows_per_um: np.float32, highest: Grid, rows: Grid) -> None:
+    """No point at or below a node (0), or at or above it (1), stands higher than `highest`.
+
+    `rows` gets the least and the most rows of the table by which a node's deviation moves it.
+    """
+    last, mate_highest = len(gear) - 1, highest[2, 0]
+    for node in range(len(mate)):
+        for lane in range(_LANES):
+            mate_highest[lane] = max(
+                mate[node, lane], mate_highest[lane] if node else mate[0, lane]
+            )
+    for node in range(len(gear)):
+        for way in range(2):
+            at, before = (last - node, last - node + 1) if way else (node, node - 1)
+            for lane in range(_LANES):
+                own = gear[at, lane] + mate_highest[lane]
+                highest[way, at, lane] = max(own, highest[way, before, lane]) if node else own
+        least = most = gear[node, 0]
+        for lane in range(_LANES):
+            least, most = min(least, gear[node, lane]), max(most, gear[node, lane])
+        rows[node, 0], rows[node, 1] = least * rows_per_um, most * rows_per_um
+
+
+@_compiled
+def _look_up(
+    table: Grid,
+    row: int,
+    node: int,
+    gear: Grid,
+    mate: Grid,
+    rows: Grid,
+    rows_per_um: np.float32,
+    found: Grid,
+) -> None:
+    """Fill in a node's lift on an ideal mate, the mate's node that it faces, and the mate there.
+
+    Lanes cannot each read a row of their own. So all add up the few steps that any of them takes.
+    """
+    lowest = math.floor(rows[node, 0])
+    gap, facing = table[row + lowest, node, 0], table[row + lowest, node, 1]
+    least = most = facing
+    for lane in range(_LANES):
+        found[_LIFT, lane], found[_FACING, lane] = gear[node, lane] - gap, facing
+    for ahead in range(lowest, math.floor(rows[node, 1]) + 1):
+        next_gap, next_facing = table[row + ahead + 1, node, 0], table[row + ahead + 1, node, 1]
+        for lane in range(_LANES):
+            share = _unit(gear[node, lane] * rows_per_um - np.float32(ahead))
+            found[_LIFT, lane] -= share * (next_gap - gap)
+            found[_FACING, lane] += share * (next_facing - facing)
+        gap, facing = next_gap, next_facing
+        least, most = min(least, facing), max(most, facing)
+    first = min(max(math.floor(least), 0), len(mate) - 1)
+    for lane in range(_LANES):
+        found[_MATE, lane] = mate[first, lane]
+    for below in range(first, min(math.floor(most) + 1, len(mate) - 1)):
+        for lane in range(_LANES):
+            share = _unit(found[_FACING, lane] - np.float32(below))
+            found[_MATE, lane] += share * (mate[below + 1, lane] - mate[below, lane])
+
+
+@inlined
+def _unit(share: np.float32) -> np.float32:
+    return min(max(share, _ZERO), _ONE)
+
+
+@_compiled
+def _climb(
+    here: Grid,
+    there: Grid,
+    sag: np.float32,
+    mate_tip: np.float32,
+    upward: int,
+    gear: Grid,
+    highest: Grid,
+    best: Grid,
+    going: Grid,
+) -> bool:
+    """Raise `best` to the peak between two gear nodes, on the part that faces the mate's flank.
 
     Deviations are straight between nodes and only the ideal gap is curved, so the peak never
-    overshoots beside a chamfer or a nick.
+    overshoots beside a chamfer or a nick. Returns whether any lane is still `going`.
     """
-    lowest, highest = min(start_facing, end_facing), max(start_facing, end_facing)
-    if lowest > mate_tip or highest < 0:
-        return APART_UM
-    if lowest < 0 or highest > mate_tip:
-        span = end_facing - start_facing
-        first = (min(max(start_facing, 0.0), mate_tip) - start_facing) / span
-        last = (min(max(end_facing, 0.0), mate_tip) - start_facing) / span
-        rise = end - start
-        end = start + last * (rise + sag * (1 - last))
-        start += first * (rise + sag * (1 - first))
-        sag *= (last - first) ** 2
-    start, end = start + start_mate, end + end_mate
-    if abs(end - start) >= sag:
-        return max(start, end)
-    return start + (end - start + sag) ** 2 / (4 * sag)
+    still = _ZERO
+    for lane in range(_LANES):
+        start, end = here[_FACING, lane], there[_FACING, lane]
+        meets = (min(start, end) <= mate_tip) & (max(start, end) >= _ZERO) & (going[lane] > _ZERO)
+        off_mate = end < _ZERO if upward else end > mate_tip
+        per_span = _ONE / (end - start if end != start else _ONE)
+        first = (min(max(start, _ZERO), mate_tip) - start) * per_span
+        last = _ONE + (min(max(end, _ZERO), mate_tip) - end) * per_span
+        lift, rise = here[_LIFT, lane], there[_LIFT, lane] - here[_LIFT, lane]
+        start = lift + first * (rise + sag * (_ONE - first)) + here[_MATE, lane]
+        end = lift + last * (rise + sag * (_ONE - last)) + there[_MATE, lane]
+        bow = sag * (last - first) * (last - first)
+        over = max(bow - abs(end - start), _ZERO)
+        peak = max(start, end) + over * over / (np.float32(4) * bow + np.float32(1e-20))
+        best[lane] = max(best[lane], peak if meets else best[lane])
+        hopeless = highest[lane] - gear[lane] + there[_LIFT, lane] <= best[lane]
+        going[lane] = _ZERO if off_mate | hopeless else going[lane]
+        still += going[lane]
+    return bool(still > _ZERO)
 
 
 def pair_lifts(
@@ -195,13 +269,30 @@ def _pair_lifts(
 @_compiled
 def raise_envelope(curves: Grid, first_steps: Indices, refinement: int, envelope: Grid) -> None:
     """Lift the periodic `envelope`, which has `refinement` samples a step, onto the curves."""
-    steps = len(envelope) // refinement
+    steps, per_part = len(envelope) // refinement, _ONE / np.float32(refinement)
     for pair in range(len(curves)):
+        at = first_steps[pair] % steps
         for step in range(curves.shape[1] - 1):
-            start, rise = curves[pair, step], curves[pair, step + 1] - curves[pair, step]
-            at = (first_steps[pair] + step) % steps * refinement
+            start, end = curves[pair, step], curves[pair, step + 1]
+            rise, parts = (end - start) * per_part, envelope[at * refinement :]
             for part in range(refinement):
-                envelope[at + part] = max(envelope[at + part], start + rise * part / refinement)
+                parts[part] = max(parts[part], start + rise * np.float32(np.int32(part)))
+            at = at + 1 if at + 1 < steps else 0
+
+
+@_compiled
+def window_ranges(pitches: Grid, ranges: Grid, lowest: Grid) -> None:
+    """Fill in the range over one pitch from each sample. `lowest` is a row for work."""
+    for pitch in range(len(pitches)):
+        own, coming, highest = pitches[pitch], pitches[(pitch + 1) % len(pitches)], ranges[pitch]
+        high = low = own[-1]
+        for sample in range(len(own) - 1, -1, -1):
+            high, low = max(high, own[sample]), min(low, own[sample])
+            highest[sample], lowest[sample] = high, low
+        high = low = coming[0]
+        for sample in range(len(own)):
+            high, low = max(high, coming[sample]), min(low, coming[sample])
+            highest[sample] = max(highest[sample], high) - min(lowest[sample], low)
 
 
 @_compiled

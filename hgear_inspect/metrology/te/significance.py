@@ -7,7 +7,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.flanks.surface.model import SIGMA_PER_MEDIAN, middle
+from hgear_inspect.flanks.surface.medians import middle
+from hgear_inspect.flanks.surface.model import SIGMA_PER_MEDIAN
 from hgear_inspect.metrology.te.kernels import Grid
 
 _LEAST_NOISE_UM = 0.01

@@ -12,6 +12,7 @@ pairs of orders are orthogonal, because every tooth is scanned alike.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -122,10 +123,8 @@ def _spectrum(cells: Samples, flank_map: FlankMap, helix: Helix, side: Side) -> 
     # What all teeth share holds mesh harmonics only. Left in, it would leak into the other orders
     # wherever the teeth's points differ.
     unshared_um = _without_shared(rest, weight, flank_map, helix)
-    whole, unshared = (
-        _transform(on_gear, weight * values, bins, highest)[order]
-        for values in (rest.deviation_um, unshared_um)
-    )
+    weighted_um = weight * rest.deviation_um, weight * unshared_um
+    whole, unshared = _transforms(on_gear, weighted_um, bins, highest)[:, order]
     mesh = order % teeth == 0
     seen = np.where(mesh, whole, unshared)
 
@@ -139,10 +138,12 @@ def _spectrum(cells: Samples, flank_map: FlankMap, helix: Helix, side: Side) -> 
     return Spectrum(order, 2 * np.abs(half_um) / kept, 2 * half_error_um / kept)
 
 
-def _transform(at_bin: Indices, values: FloatArray, bins: int, highest: int) -> Complex:
-    """Σ value × exp(−i × order × angle), indexed by order; a negative one counts from the end."""
-    half = np.fft.rfft(np.bincount(at_bin, values, bins))[: highest + 1]
-    return np.concatenate([half, half[:0:-1].conj()])
+def _transforms(at_bin: Indices, rows: Iterable[FloatArray], bins: int, highest: int) -> Complex:
+    """Σ value × exp(−i × order × angle) of each row. A negative order counts from the end."""
+    # In one call and in single precision, several rows take no longer than one.
+    sums = np.array([np.bincount(at_bin, values, bins) for values in rows], np.float32)
+    half = np.fft.rfft(sums)[:, : highest + 1]
+    return np.concatenate([half, half[:, :0:-1].conj()], axis=1, dtype=complex)
 
 
 class _Likeness:
@@ -154,7 +155,7 @@ class _Likeness:
         weighted = terms * weight
         sizes, axes = np.linalg.eigh(weighted @ terms.T)
         told = sizes > 1e-6 * sizes.max()
-        transforms = np.array([_transform(at_bin, term, bins, highest) for term in weighted])
+        transforms = _transforms(at_bin, weighted, bins, highest)
         self._pattern = transforms[0]  # The first term is the constant.
         self._terms = (axes[:, told] / np.sqrt(sizes[told])).T @ transforms
 
