@@ -60,6 +60,7 @@
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-lzf-pip</exec_depend>
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-markupsafe</exec_depend>
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-pye57-pip</exec_depend>
+  <exec_depend condition="$HGEAR_ROSDEP == 1">python3-backports-zstd-pip</exec_depend>
   <exec_depend condition="$HGEAR_ROSDEP == 1">python3-zlib-ng-pip</exec_depend>
   <test_depend condition="$HGEAR_ROSDEP == 1">python3-aqdefreader-pip</test_depend>
 

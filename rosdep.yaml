@@ -5,6 +5,8 @@ python3-aqdefreader-pip:
   '*': {pip: {packages: [aqdefreader, chardet<6, pandas]}}
 python3-asyncua-pip:
   '*': {pip: {packages: [asyncua]}}
+python3-backports-zstd-pip:
+  '*': {pip: {packages: [backports.zstd]}}
 python3-python-calamine-pip:
   '*': {pip: {packages: [python-calamine]}}
 python3-lzf-pip:

@@ -46,7 +46,10 @@ def data_channel(gear, laser):
     points_mm = np.stack([cast.x_mm, cast.z_mm], axis=-1).astype(float)
     scale_nm = np.ceil(np.nanmax(np.abs(points_mm), axis=(0, 1)) * 1e6 / 32767).astype(int)
     steps = np.nan_to_num(np.rint(points_mm * 1e6 / scale_nm), nan=protocol.INVALID_RANGE)
-    ranges = [row.tobytes() for row in steps.astype("<i2")]
+    steps = np.tile(steps.astype("<i2"), (PROFILES // period, 1, 1))
+    z = steps[..., 1]  # A flank map that repeated itself would pack into next to nothing.
+    inside = (z != protocol.INVALID_RANGE) & (np.abs(z) < 32767)
+    z += np.random.default_rng(0).integers(-1, 2, z.shape, np.int16) * inside
     stamp = protocol.STAMP_HEADER.pack(70, protocol.STAMP, 1, 56, 0)
     last = protocol.PROFILE | protocol.LAST_IN_GROUP
     head = protocol.PROFILE_HEADER.pack(40 + 4 * WIDTH, last, 32, 1, WIDTH, *scale_nm, 0, 0)
@@ -54,7 +57,7 @@ def data_channel(gear, laser):
         stamp
         + protocol.STAMP_BODY.pack(n, 0, (n + 1) * COUNTS_A_PROFILE)
         + head
-        + ranges[n % period]
+        + steps[n].tobytes()
         for n in range(PROFILES)
     )
     return stream, int(np.isfinite(cast.z_mm).sum()) * PROFILES // period

@@ -92,6 +92,12 @@ def record(bag, recipe, *, width=800):
         table_to_gear=np.eye(4).ravel(),
         traceability_json=job_notes(Findings(), slight_correction(recipe, lasers)),
     )
+    random = np.random.default_rng(0)
+
+    def noise_m(profiles):
+        """A flank map that repeated itself would pack into next to nothing."""
+        return (random.random((profiles, width), np.float32) - 0.5) * 2e-6
+
     with BagWriter(bag) as writer:
         for job.step in (msg.Job.ARM, msg.Job.SCAN):
             writer.write("job", "hgear_inspect/msg/Job", serialize_message(job), 0)
@@ -107,7 +113,7 @@ def record(bag, recipe, *, width=800):
                     angle=packed("d", np.radians((index + 1) * step_deg)),
                     points_per_profile=width,
                     x=packed("f", x_m[index % period]),
-                    z=packed("f", z_m[index % period]),
+                    z=packed("f", z_m[index % period] + noise_m(len(index))),
                 )
                 cdr = serialize_message(batch)
                 writer.write("profiles", "hgear_inspect/msg/ProfileBatch", cdr, 0)

@@ -33,7 +33,7 @@ NETWORK_VARIABLES = (
 _DOMAINS = range(1, 102)
 _FIRST_PARTICIPANT_PORT, _LAST_PORT = 10, 249
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # glibc's malloc.h
 
 
 def use_one_thread() -> None:
@@ -63,7 +63,8 @@ def keep_large_buffers() -> None:
     """Else glibc unmaps each large array, and faulting the next one in doubles its cost."""
     if (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)) is not None:
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_M_ARENA_MAX, 1)  # A thread's own arena would not keep them.
 
 
 @contextmanager

@@ -93,7 +93,10 @@ class FlankMapBuilder:
 
         Its points are left out where the error is NaN.
         """
-        self._stream(source).error_um = np.ascontiguousarray(error_um)
+        stream = self._stream(source)
+        stream.error_um = np.ascontiguousarray(error_um)
+        if stream.rotation_rad is not None:  # Now, and so on the source's own thread.
+            stream.take_off_error()
 
     def finish(self) -> FlankMap:
         """The map of all points so far. An InputError says why they do not fit the recipe."""

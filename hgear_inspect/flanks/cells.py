@@ -10,12 +10,14 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.compiling import kernel
+from hgear_inspect.compiling import inlined, kernel
 from hgear_inspect.flanks.examination import Examination
 from hgear_inspect.flanks.flank_map import FlankGrid, FlankMap
 from hgear_inspect.flanks.kernel import COLUMNS, COUNT, FACE, ROLL, SQUARES, SUM, TALLY
+from hgear_inspect.flanks.packing import STEPS, as_stored
 from hgear_inspect.flanks.rotation import centre_rotation
 from hgear_inspect.flanks.surface.lands import measure_lands
+from hgear_inspect.flanks.surface.model import Grid
 from hgear_inspect.flanks.surface.sorting import Layout, Source, sort_clusters
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Helix, Recipe, Side
 
@@ -35,7 +37,8 @@ def to_flank_map(
     """Merge the (rotation, cells) of each stream, set reflections aside and number the teeth.
 
     `challengers` are the streams' second clusters, in the same order. `sample_mm` holds some of
-    all the points, for the lands.
+    all the points, for the lands. The cells come in the steps in which they are packed, so a map
+    is the same in a node, on the wire and in the archive.
     """
     gear, shape, rotation = recipe.gear, grid.shape(recipe.gear), streams[0][0]
     challengers = challengers or [np.zeros(cells.shape) for _, cells in streams]
@@ -58,7 +61,8 @@ def to_flank_map(
             found.sums.reshape(-1, COLUMNS),
             count[block].ravel(),
             dropped[block].ravel(),
-            statistics.reshape(4, *shape[:2], -1)[:, *block],
+            *(one[block].ravel() for one in statistics),
+            (STEPS["spread_um"], STEPS["roll_offset"], STEPS["face_offset"]),
         )
         high[block], contested[block] = found.high & dropped[block], found.contested
         departure_um[block], on_edge[block] = found.departure_um, found.on_edge
@@ -81,16 +85,23 @@ def to_flank_map(
         for h in range(shape[0])
     ]
     rotation, shift_um, first_tooth = centre_rotation(gear, rotation, levels)
-    for index, side in enumerate(SIDES):
-        statistics[0, :, index] -= np.float32(SIDE_SIGN[side] * shift_um) * (count[:, index] > 0)
     repeats = accepted.sum() - cell_count.sum()
 
     def numbered(cells: NDArray[np.generic]) -> np.ndarray:
         return np.roll(cells, -first_tooth, axis=-3) if first_tooth % gear.teeth else cells
 
+    def centre(block: tuple[int, int]) -> None:
+        turn_um = np.float32(SIDE_SIGN[SIDES[block[1]]] * shift_um) * (count[block] > 0)
+        statistics[0][block] = as_stored("deviation_um", statistics[0][block] - turn_um)
+
+    with ThreadPoolExecutor(2) as threads:
+        list(threads.map(centre, np.ndindex(shape[:2])))
+        deviation_um, spread_um, roll_offset, face_offset = threads.map(numbered, statistics)
     heights_um = numbered(departure_um).ravel()
-    deviation_um, spread_um, roll_offset, face_offset = numbered(statistics)
-    departing, level_um = np.flatnonzero(heights_um), level_sum.sum() / max(cell_count.sum(), 1)
+    departing, level_um = (
+        np.flatnonzero(heights_um != 0),
+        level_sum.sum() / max(cell_count.sum(), 1),
+    )
     sample_mm = np.empty((0, 3)) if sample_mm is None else sample_mm
     return FlankMap(
         gear,
@@ -136,12 +147,16 @@ def _noise_between_cells(deviation_um: NDArray[np.float32]) -> float:
     return float(np.median(np.abs(np.diff(deviation_um))) / 0.954) if len(deviation_um) > 1 else 0.0
 
 
-@kernel(_nrt=False)
+@kernel(fastmath={"arcp"}, _nrt=False)
 def _summarise(
     sums: FloatArray,
     count: NDArray[np.uint32],
     dropped: NDArray[np.bool_],
-    out: NDArray[np.float32],
+    deviation: Grid,
+    spread: Grid,
+    roll_offset: Grid,
+    face_offset: Grid,
+    steps: tuple[float, float, float],
 ) -> tuple[float, float, float, float, float]:
     """Fill in the cells. Returns their number, and the sums of means, points, squares and tally."""
     cells = means = accepted = squares = tally = 0.0
@@ -153,11 +168,16 @@ def _summarise(
             mean = sums[cell, SUM] / points
             variance = max(sums[cell, SQUARES] / points - mean * mean, 0.0)
             count[cell] = points
-            out[0, cell], out[1, cell] = mean, math.sqrt(variance)
-            out[2, cell] = sums[cell, ROLL] / points - 0.5
-            out[3, cell] = sums[cell, FACE] / points - 0.5
+            deviation[cell], spread[cell] = mean, _in_steps(math.sqrt(variance), steps[0])
+            roll_offset[cell] = _in_steps(sums[cell, ROLL] / points - 0.5, steps[1])
+            face_offset[cell] = _in_steps(sums[cell, FACE] / points - 0.5, steps[2])
             cells += 1
             means += mean
             accepted += points
             squares += points * variance
     return cells, means, accepted, squares, tally
+
+
+@inlined
+def _in_steps(value: float, step: float) -> float:
+    return np.rint(value / step) * step

@@ -5,8 +5,8 @@ from __future__ import annotations
 import io
 import json
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.examination import Examination
-from hgear_inspect.flanks.packing import as_stored, pack, unpack
+from hgear_inspect.flanks.packing import as_stored, is_rounded_by_packing, pack, unpack
 from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.gear import SIDES, FloatArray, Gear, Helix, Side
 
 __all__ = ["FLANK_MAP_VERSION", "FlankGrid", "FlankMap"]
 
-FLANK_MAP_VERSION = 3
+FLANK_MAP_VERSION = 4
 _FORMAT = "hgear_inspect/flank_map"
 _PACKED = "packed_"
 
@@ -100,7 +100,7 @@ class FlankMap:
     examination: Examination | None = None
     """Not in versions 1 and 2, nor in a map that was turned over."""
     rounded: bool = False
-    """It has been stored compactly, so it is not to the last digit the map that was judged."""
+    """Storing changed its last digits. A map that is built from points has none to lose."""
     _samples: dict[tuple[Helix, Side], Samples] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -145,20 +145,21 @@ class FlankMap:
     def _cells(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
-    @cached_property
-    def compact_bytes(self) -> bytes:
-        """As the archive stores it. Kept, so that a cell can pack it while the evaluators work."""
-        return self.to_bytes(compact=True)
-
     def to_bytes(self, *, compress: bool = False, compact: bool = False) -> bytes:
         """The stored form: a NumPy .npz archive with a JSON header.
 
         Nothing is lost unless it is `compact`, which rounds the cells as `packing` says.
         """
         arrays = self.examination.arrays() if self.examination else {}
-        for name, cells in self._cells().items():
-            packed = pack(name, cells) if compact else None
-            arrays |= {name: cells} if packed is None else {_PACKED + name: packed}
+        cells, rounded = self._cells(), self.rounded
+        if compact:
+            with ThreadPoolExecutor(2) as threads:
+                changed = threads.map(is_rounded_by_packing, cells, cells.values())
+                packed = dict(zip(cells, threads.map(pack, cells, cells.values()), strict=True))
+            rounded |= any(changed)
+            arrays |= {_PACKED + name: it for name, it in packed.items() if it is not None}
+            cells = {name: it for name, it in cells.items() if packed[name] is None}
+        arrays |= cells
         header = {
             "format": _FORMAT,
             "version": FLANK_MAP_VERSION,
@@ -169,7 +170,7 @@ class FlankMap:
             "noise_um": self.noise_um,
             "points_read": self.points_read,
             "points_rejected": self.points_rejected,
-            "rounded": self.rounded or compact,
+            "rounded": rounded,
         }
         stored = io.BytesIO()
         save = np.savez_compressed if compress else np.savez

@@ -1,21 +1,22 @@
-"""A flank map's cells in a quarter of the bytes: rounded, differenced and Huffman-coded.
+"""A flank map's cells in a quarter of the bytes: rounded, differenced and compressed.
 
 An array of numbers becomes whole steps (`STEPS`), each less the one before it where neighbours are
 alike. Those are folded to unsigned (0, -1, 1, ... become 0, 1, 2, ...), and written as planes: all
 the lowest bytes, then all the next, up to the highest that is in use. An array of flags becomes
-one plane of bits. The planes are one zlib stream.
+one plane of bits. The planes are one Zstandard frame; in version 3, one zlib stream.
 """
 
 from __future__ import annotations
 
 import math
+import zlib
 from typing import Any
 
 import numpy as np
+from backports import zstd
 from numpy.typing import NDArray
-from zlib_ng import zlib_ng
 
-__all__ = ["LOSS_UM", "STEPS", "as_stored", "pack", "unpack"]
+__all__ = ["LOSS_UM", "STEPS", "as_stored", "is_rounded_by_packing", "pack", "unpack"]
 
 LOSS_UM = 0.01
 """What rounding may change in a value that is evaluated from the cells."""
@@ -31,6 +32,7 @@ STEPS = {
 _FLAGS = ("dropped", "dropped_high", "contested")
 _DIFFERENCED = ("count", "deviation_um", "spread_um")
 _MOST_STEPS = 2**31 - 2**8
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"
 
 
 def as_stored(name: str, cells: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -38,10 +40,14 @@ def as_stored(name: str, cells: NDArray[np.float32]) -> NDArray[np.float32]:
     return np.rint(cells * (1 / STEPS[name])) * STEPS[name]
 
 
+def is_rounded_by_packing(name: str, cells: NDArray[Any]) -> bool:
+    return name in STEPS and not np.array_equal(as_stored(name, cells), cells)
+
+
 def pack(name: str, cells: NDArray[Any]) -> NDArray[np.uint8] | None:
     """None if the array holds what whole steps cannot, such as NaN."""
     if name in _FLAGS:
-        return _deflated([np.packbits(cells)])
+        return _compressed([np.packbits(cells)])
     whole = np.rint(cells.ravel() * (1 / STEPS[name])) if name in STEPS else cells.ravel()
     if not -_MOST_STEPS <= whole.min() <= whole.max() <= _MOST_STEPS:
         return None
@@ -50,34 +56,36 @@ def pack(name: str, cells: NDArray[Any]) -> NDArray[np.uint8] | None:
         steps = np.diff(steps, prepend=np.int32(0))  # An overflow is undone by the sum's.
     folded = ((steps << 1) ^ (steps >> 31)).view("<u4")
     planes = max(1, math.ceil(int(folded.max()).bit_length() / 8))
-    return _deflated([(folded >> 8 * plane).astype(np.uint8) for plane in range(planes)])
+    return _compressed([(folded >> 8 * plane).astype(np.uint8) for plane in range(planes)])
 
 
 def unpack(name: str, packed: NDArray[np.uint8], shape: tuple[int, ...]) -> NDArray[Any]:
     """A ValueError if the bytes are damaged, or not of that shape."""
-    size, inflater = math.prod(shape), zlib_ng.decompressobj()
+    size, stored = math.prod(shape), packed.tobytes()
+    inflater = zstd.ZstdDecompressor() if stored.startswith(_ZSTANDARD) else zlib.decompressobj()
     try:
-        planes = np.frombuffer(inflater.decompress(packed.tobytes(), 4 * size + 1), np.uint8)
-    except zlib_ng.error as error:  # type: ignore[misc]  # Its stub calls the class an instance.
+        planes = np.frombuffer(inflater.decompress(stored, 4 * size + 1), np.uint8)
+    except (zstd.ZstdError, zlib.error) as error:
         raise ValueError(f"its {name} is damaged: {error}") from None
     lengths = [math.ceil(size / 8)] if name in _FLAGS else [size, 2 * size, 3 * size, 4 * size]
     if not (inflater.eof and size > 0 and len(planes) in lengths):
         raise ValueError(f"its {name} does not match its grid")
     if name in _FLAGS:
         return np.unpackbits(planes, count=size).view(bool).reshape(shape)
-    folded = np.zeros(size, np.uint32)
-    for index, plane in enumerate(planes.reshape(-1, size)):
-        folded |= plane.astype(np.uint32) << 8 * index
-    steps = (folded >> 1).view(np.int32) ^ -(folded & 1).view(np.int32)
+    # Most arrays fit two bytes, and half the memory is half the time.
+    width = 2 if len(planes) <= 2 * size else 4
+    folded = planes[:size].astype(f"u{width}")
+    for index, plane in enumerate(planes.reshape(-1, size)[1:], start=1):
+        folded |= np.left_shift(plane, 8 * index, dtype=folded.dtype)
+    steps = (folded >> 1).view(f"i{width}") ^ -(folded & 1).view(f"i{width}")
     if name in _DIFFERENCED:
         steps = np.cumsum(steps, dtype=np.int32)
     if name in STEPS:
-        return (steps.astype(np.float32) * np.float32(STEPS[name])).reshape(shape)
-    return steps.astype(np.uint32).reshape(shape)
+        return np.multiply(steps, STEPS[name], dtype=np.float32).reshape(shape)
+    return steps.view(np.uint32).reshape(shape)
 
 
-def _deflated(planes: list[NDArray[np.uint8]]) -> NDArray[np.uint8]:
-    # Noise does not repeat, so a search for anything but runs would only take time.
-    deflater = zlib_ng.compressobj(memLevel=9, strategy=zlib_ng.Z_RLE)
-    pieces = [deflater.compress(plane.data) for plane in planes]
-    return np.frombuffer(b"".join([*pieces, deflater.flush()]), np.uint8)
+def _compressed(planes: list[NDArray[np.uint8]]) -> NDArray[np.uint8]:
+    compressor = zstd.ZstdCompressor(level=1)  # Noise does not repeat, so no search would pay.
+    pieces = [compressor.compress(plane.data, compressor.FLUSH_BLOCK) for plane in planes]
+    return np.frombuffer(b"".join([*pieces, compressor.flush()]), np.uint8)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import shutil
 import sqlite3
@@ -18,6 +17,7 @@ from hgear_inspect.errors import HgearError, InputError
 from hgear_inspect.gear import Recipe, parse_recipe
 from hgear_inspect.io.results import parse_result
 from hgear_inspect.results.characteristics import Characteristic, characteristics, part_type
+from hgear_inspect.results.json_text import to_json
 from hgear_inspect.results.result import Result
 
 if TYPE_CHECKING:
@@ -168,13 +168,14 @@ class Archive:
         recipe: Recipe | None,
         *,
         part_id: str | None = None,
-        flank_map: FlankMap | None = None,
+        flank_map: FlankMap | bytes | None = None,
         touches: Touches | None = None,
         reevaluates: int | None = None,
     ) -> int:
         """Save an inspection and return its record's id. Once this returns, it is on disk.
 
-        `part_id` defaults to the result's. Raises `ArchiveError` if it could not be saved.
+        `part_id` defaults to the result's, and `flank_map` may be given as its bytes.
+        Raises `ArchiveError` if it could not be saved.
         """
         result = Result(result)
         part_id = (result.part_id or "") if part_id is None else part_id
@@ -184,11 +185,13 @@ class Archive:
             _storable(part_type(result)),
             result.verdict,
         )
+        if flank_map is not None and not isinstance(flank_map, bytes):
+            flank_map = flank_map.to_bytes(compact=True)
         contents = (
             None if recipe is None else recipe.to_yaml(),
-            json.dumps(dict(result), allow_nan=False, separators=(",", ":")),
+            to_json(dict(result)),
             None if touches is None else touches.to_bytes(),
-            None if flank_map is None else flank_map.compact_bytes,
+            flank_map,
         )
         execute = self._database.execute
         with self._failing_as(ArchiveError, "the inspection was not saved"), self._transaction():

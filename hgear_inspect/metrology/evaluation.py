@@ -58,8 +58,10 @@ def _evaluate_coverage_and_surface(data: FlankData, recipe: Recipe) -> Findings:
 
 
 def _evaluate_iso1328_and_waviness(data: FlankData, recipe: Recipe) -> Findings:
-    findings = evaluate_iso1328(data, recipe)
-    findings.include(evaluate_waviness(data, recipe))
+    with ThreadPoolExecutor(1) as beside:
+        waviness = beside.submit(evaluate_waviness, data, recipe)
+        findings = evaluate_iso1328(data, recipe)
+    findings.include(waviness.result())
     return findings
 
 

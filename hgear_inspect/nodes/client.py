@@ -9,7 +9,6 @@ Calls block, and may come from any thread.
 
 from __future__ import annotations
 
-import json
 import math
 import os
 import time
@@ -29,6 +28,7 @@ from hgear_inspect.msg import Access, CellStatus, LoaderInputs
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.support.background import BackgroundNode
 from hgear_inspect.nodes.support.timers import steady_timer
+from hgear_inspect.results.json_text import from_json
 
 __all__ = ["CellBusyError", "CellClient", "CellError", "Outcome", "RunningInspection"]
 
@@ -268,5 +268,5 @@ class RunningInspection:
             answer.verdict,
             answer.error,
             answer.record_id,
-            json.loads(answer.result_json),
+            from_json(answer.result_json),
         )

@@ -122,7 +122,7 @@ class CloudNode(Worker, Node):
     def _publish(self, run: Run, flank_map: FlankMap, preview: FlankPreview) -> None:
         message = msg.FlankMap(**self.labels(run), recipe_yaml=run.job.recipe_yaml)
         message.tooth_angle = flank_map.rotation_rad
-        message.data = array.array("B", flank_map.to_bytes())
+        message.data = array.array("B", flank_map.to_bytes(compact=True))
         if run.job.stylus_diameter:  # While the probe works, the display takes nobody's time.
             self._aside(self._show_whole, run, message, preview)
         self._scanned = run, message, preview

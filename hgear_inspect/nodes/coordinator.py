@@ -170,11 +170,11 @@ class Coordinator(Node):
         threading.Thread(target=self._inspect, args=[finished], daemon=True).start()
         result = await finished
         result.stamp = self.get_clock().now().to_msg()
-        self._characteristics.publish(characteristics_of(result))
+        assert self._inspection is not None
+        self._characteristics.publish(characteristics_of(result, self._inspection.result))
         self._results.publish(result)
         self._last_run_id = result.run_id
         with self._cell.changed:
-            assert self._inspection is not None
             if self._inspection.job.step:  # The probe may have gone into this gear's teeth.
                 self._access.recipe_yaml = self._inspection.job.recipe_yaml
             self._inspection = self._goal = None

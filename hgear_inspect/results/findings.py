@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from hgear_inspect.results.json_text import from_json, to_json
 
 __all__ = ["Check", "Findings", "guarded_check", "lookup", "name_teeth"]
 
@@ -50,11 +51,11 @@ class Findings:
         self.warnings += [warning for warning in other.warnings if warning not in self.warnings]
 
     def to_json(self) -> str:
-        return json.dumps(vars(self), allow_nan=False)
+        return to_json(vars(self))
 
     @classmethod
     def from_json(cls, text: str) -> Findings:
-        return cls(**json.loads(text))
+        return cls(**from_json(text))
 
 
 @dataclass(frozen=True)

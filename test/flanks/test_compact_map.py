@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from backports import zstd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -31,11 +32,12 @@ def scanned():
     return build_flank_map(TrueGear(GEAR).cloud(per_flank=900, noise_um=2), recipe)
 
 
-def test_the_bytes_are_those_that_the_format_describes():
+@pytest.mark.parametrize("compress", [zstd.compress, zlib.compress], ids=["version 4", "version 3"])
+def test_the_bytes_are_those_that_the_format_describes(compress):
     # Differences 1, -2, 301; folded 2, 3, 602 = 2 · 256 + 90.
     cells, planes = np.float32([1, -1, 300]) / 1024, bytes([2, 3, 90, 0, 0, 2])
-    assert zlib.decompress(pack("deviation_um", cells)) == planes
-    stored = np.frombuffer(zlib.compress(planes), np.uint8)
+    assert zstd.decompress(pack("deviation_um", cells).tobytes()) == planes
+    stored = np.frombuffer(compress(planes), np.uint8)
     assert unpack("deviation_um", stored, (3,)).tolist() == cells.tolist()
     for wrong, shape in ((stored, (4,)), (stored, (1,)), (stored[:-2], (3,))):
         with pytest.raises(ValueError, match="does not match"):
@@ -49,15 +51,22 @@ def test_no_cell_moves_by_more_than_half_a_nanometre_and_none_twice(cells):
     np.testing.assert_array_equal(unpack("deviation_um", pack("deviation_um", once), (40,)), once)
 
 
-def test_a_scan_comes_back_with_its_counts_flags_and_examination(scanned):
+def test_a_scan_comes_back_to_the_last_digit(scanned):
     random = np.random.default_rng(0)
     flagged = replace(scanned, **{name: random.random(scanned.count.shape) < 0.1 for name in FLAGS})
     stored = FlankMap.from_bytes(flagged.to_bytes(compact=True))
-    for name, most in zip(CELLS + FLAGS, [0, 0.0005, 0.002, 0.0002, 0.0002, 0, 0, 0], strict=True):
-        ours, theirs = getattr(stored, name), getattr(flagged, name)
-        assert ours.dtype == theirs.dtype
-        assert np.abs(ours.astype(float) - theirs).max() <= most
+    for name in CELLS + FLAGS:
+        np.testing.assert_array_equal(getattr(stored, name), getattr(flagged, name), strict=True)
+    assert not stored.rounded
     np.testing.assert_equal(stored.examination.arrays(), scanned.examination.arrays())
+
+
+@pytest.mark.parametrize(("name", "most"), zip(CELLS[1:], [5e-4, 2e-3, 2e-4, 2e-4], strict=True))
+def test_a_map_with_finer_digits_is_marked_as_rounded(scanned, name, most):
+    finer = getattr(scanned, name) + np.float32(1e-4)
+    scanned = replace(scanned, **{name: finer})
+    stored = FlankMap.from_bytes(scanned.to_bytes(compact=True))
+    assert 0 < np.abs(getattr(stored, name) - finer).max() <= most
     for place in ("roll_mm", "z_mm"):
         found = [getattr(one.samples("single", "left"), place) for one in (stored, scanned)]
         np.testing.assert_array_equal(*found)

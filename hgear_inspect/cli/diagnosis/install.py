@@ -32,6 +32,7 @@ _LIBRARIES = {
     "rosbags.rosbag2": "rosbags",
     "transforms3d": "transforms3d",
     "lzf": "python-neo-lzf",
+    "backports.zstd": "backports.zstd",
     "zlib_ng": "zlib-ng",
     "pye57": "pye57",
     "python_calamine": "python-calamine",

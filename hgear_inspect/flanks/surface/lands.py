@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.examination import Lands
-from hgear_inspect.gear import FloatArray, Gear
+from hgear_inspect.gear import FloatArray, Gear, Helix
 from hgear_inspect.gear.geometry import CLEARANCE_MODULES
 
 __all__ = ["measure_lands"]
@@ -25,43 +27,50 @@ def measure_lands(
     points_mm: FloatArray, gear: Gear, rotation_rad: float, level_um: float, ball_mm: float
 ) -> Lands:
     """`level_um` is the flanks' mean deviation. An `InputError` for an internal gear's lands."""
-    shape = len(gear.helices), gear.teeth
-    tip, root, flank_top = np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape[0], np.nan)
-    module, scatter = gear.normal_module_mm, 0.0
-    coordinates = np.ascontiguousarray(points_mm.T)
-    with np.errstate(invalid="ignore", over="ignore"):
-        radii = np.sqrt(coordinates[0] ** 2 + coordinates[1] ** 2)
-        outer = (radii > gear.tip_radius_mm - module) & (
-            radii < gear.tip_radius_mm + module + ball_mm
-        )
-        near = outer | (np.abs(radii - gear.root_radius_mm) < module)
-    for index, helix in enumerate(gear.helices):
-        on = near & (
-            np.abs(coordinates[2] - gear.mid_face_mm(helix)) < _FACE_SHARE * gear.face_width_mm / 2
-        )
-        on = np.flatnonzero(on)
-        x, y, z, radius, is_outer = (column.take(on) for column in (*coordinates, radii, outer))
-        pitches = (
-            gear.centre_angle_rad(helix, 0, z, rotation_rad) - np.arctan2(y, x)
-        ) / gear.pitch_angle_rad
-        off_centre_mm = np.abs(pitches - np.rint(pitches)) * gear.pitch_angle_rad * radius
-        half_mm = (
-            gear.half_angle_rad(radius - ball_mm) + level_um * 1e-3 / gear.base_radius_mm
-        ) * radius
-        from_space_mm = gear.pitch_angle_rad / 2 * radius - off_centre_mm
-        for radii_mm, chosen, number in (
-            (tip, is_outer & (off_centre_mm < _TIP_SHARE * half_mm), np.rint(pitches)),
-            (root, ~is_outer & (from_space_mm < _ROOT_MODULES * module), np.floor(pitches)),
-        ):
-            tooth = number[chosen].astype(np.intp) % gear.teeth
-            radii_mm[index], own_mm = _by_tooth(radius[chosen] - ball_mm, tooth, gear)
-            scatter = max(scatter, own_mm)
-        # Where the tip land is unseen, flanks that run on still show how high the teeth are.
-        on_flank = is_outer & (np.abs(off_centre_mm - half_mm) < _ON_FLANK_MODULES * module)
-        if not ball_mm and np.count_nonzero(on_flank) >= _FEWEST_POINTS:
-            flank_top[index] = np.quantile(radius[on_flank], 0.99)
+    measure = partial(_of_helix, points_mm, gear, rotation_rad, level_um, ball_mm)
+    with ThreadPoolExecutor(2) as threads:
+        found = list(threads.map(measure, gear.helices))
+    tip, root, flank_top, scatter = map(np.array, zip(*found, strict=True))
     _refuse_internal(gear, tip, root)
-    return Lands(tip, root, flank_top, scatter)
+    return Lands(tip, root, flank_top, float(scatter.max()))
+
+
+def _of_helix(
+    points_mm: FloatArray,
+    gear: Gear,
+    rotation_rad: float,
+    level_um: float,
+    ball_mm: float,
+    helix: Helix,
+) -> tuple[FloatArray, FloatArray, float, float]:
+    """Tips and roots by tooth, the top of the flanks, and the standard error."""
+    module, half_face_mm = gear.normal_module_mm, _FACE_SHARE * gear.face_width_mm / 2
+    on_face = np.abs(points_mm[:, 2] - gear.mid_face_mm(helix)) < half_face_mm
+    x, y, z = points_mm.take(np.flatnonzero(on_face), axis=0).T
+    with np.errstate(invalid="ignore", over="ignore"):
+        radius = np.sqrt(x * x + y * y)
+    outer = np.abs(radius - gear.tip_radius_mm - ball_mm / 2) < module + ball_mm / 2
+    near = np.flatnonzero(outer | (np.abs(radius - gear.root_radius_mm) < module))
+    x, y, z, radius, outer = x[near], y[near], z[near], radius[near], outer[near]
+
+    pitches = gear.centre_angle_rad(helix, 0, z, rotation_rad) - np.arctan2(y, x)
+    pitches /= gear.pitch_angle_rad
+    off_centre_mm = np.abs(pitches - np.rint(pitches)) * gear.pitch_angle_rad * radius
+    half_rad = gear.half_angle_rad(radius - ball_mm) + level_um * 1e-3 / gear.base_radius_mm
+    half_mm, from_space_mm = half_rad * radius, gear.pitch_angle_rad / 2 * radius - off_centre_mm
+    (tip, tip_error), (root, root_error) = (
+        _by_tooth(radius[on] - ball_mm, whole(pitches[on]).astype(np.intp) % gear.teeth, gear)
+        for on, whole in (
+            (outer & (off_centre_mm < _TIP_SHARE * half_mm), np.rint),
+            (~outer & (from_space_mm < _ROOT_MODULES * module), np.floor),
+        )
+    )
+    # Where the tip land is unseen, flanks that run on still show how high the teeth are.
+    on_flank = outer & (np.abs(off_centre_mm - half_mm) < _ON_FLANK_MODULES * module)
+    flank_top = math.nan
+    if not ball_mm and np.count_nonzero(on_flank) >= _FEWEST_POINTS:
+        flank_top = float(np.quantile(radius[on_flank], 0.99))
+    return tip, root, flank_top, max(tip_error, root_error)
 
 
 def _by_tooth(radius_mm: FloatArray, tooth: np.ndarray, gear: Gear) -> tuple[FloatArray, float]:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import json
+from collections.abc import Mapping
+from typing import Any
 
 from hgear_inspect import msg
 from hgear_inspect.results.result import Result
 
 
-def characteristics_of(announced: msg.Result) -> msg.Characteristics:
-    result = Result(json.loads(announced.result_json))
+def characteristics_of(announced: msg.Result, values: Mapping[str, Any]) -> msg.Characteristics:
+    result = Result(values)
 
     def optional(number: float | None) -> list[float]:
         return [] if number is None else [float(number)]

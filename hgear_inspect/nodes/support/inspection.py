@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import threading
 import uuid
 from collections.abc import Callable
@@ -30,6 +29,7 @@ from hgear_inspect.msg import CellStatus, Job
 from hgear_inspect.nodes.support.job_planning import LivePlan, goal_recipe, plan_replay
 from hgear_inspect.nodes.support.worker import HEARTBEAT_S
 from hgear_inspect.results.findings import Findings
+from hgear_inspect.results.json_text import to_json
 
 LONGEST_PART_ID = 200
 
@@ -69,10 +69,12 @@ class Inspection:
         self._span: tuple[float, float, str] = (0.0, 0.0, "")
         self._progress = 0.0
         self._recipe: Recipe | None = None
-        self._flank_map: FlankMap | None = None
+        self._flank_map: bytes | None = None
         self._touches: Touches | None = None
         self._findings: dict[str, Findings] = {}
         self._remarks = Findings()
+        self.result: dict[str, Any] = {}
+        """What `run` returned as JSON."""
 
     @property
     def progress(self) -> float:
@@ -113,10 +115,9 @@ class Inspection:
             self._touches = flank_touches(touches, self._recipe)
         self._enter(CellStatus.EVALUATING, 0.9, 1.0)
         compared = None
-        if self._flank_map is not None:
-            _ = self._flank_map.compact_bytes  # Later the verdict would wait for it.
         if self._touches is not None and self._flank_map is not None:
-            compared = compare_with_scan(self._touches, self._flank_map, self._recipe)
+            scan = FlankMap.from_bytes(self._flank_map)
+            compared = compare_with_scan(self._touches, scan, self._recipe)
         self._gather(msg.Findings.SCAN, self._flank_map)
         self._gather(msg.Findings.TOUCHES, self._touches)
         if compared is not None:
@@ -167,7 +168,7 @@ class Inspection:
         self._step(Job.SCAN)
         message = self._receive("flank_map")
         self.job.tooth_angle = message.tooth_angle
-        self._flank_map = FlankMap.from_bytes(message.data)
+        self._flank_map = bytes(message.data)
 
     def _gather(self, source: str, measured: object) -> None:
         if measured is not None:
@@ -218,15 +219,17 @@ class Inspection:
             result = self._result(_joined(error, str(problem)))
         if self._cell.probing is not None:
             self._cell.probing.note(result)
-        return msg.Result(
+        announced = msg.Result(
             part_id=self.job.part_id,
             run_id=self.job.run_id,
             verdict=result["verdict"],
             error=result.get("error", ""),
-            result_json=json.dumps(result, allow_nan=False),
+            result_json=to_json(result),
             recipe_yaml=self.job.recipe_yaml,
             record_id=record_id,
         )
+        self.result = result
+        return announced
 
     def _result(self, error: str) -> dict[str, Any]:
         job = self.job
