@@ -48,11 +48,14 @@ def lock_or_refuse(sample_mm: FloatArray, gear: Gear, ball_mm: float) -> Lock:
 def mistyped_section(sample_mm: FloatArray, gear: Gear, ball_mm: float) -> str | None:
     """For points that do fit: whether transverse values typed as normal ones explain the slopes."""
     sample = sample_mm[np.isfinite(sample_mm).all(axis=1)]
+    drawn = _slopes(sample, gear, ball_mm)
+    if drawn.size_um <= max(5 * drawn.noise_um, 0.5):
+        return None
     others = [(_slopes(sample, other, ball_mm), cause) for cause, other in _other_sections(gear)]
     if not others:
         return None
-    (best, cause), drawn = min(others), _slopes(sample, gear, ball_mm)
-    return cause if drawn.size_um > max(3 * best.size_um, 5 * drawn.noise_um, 0.5) else None
+    best, cause = min(others)
+    return cause if drawn.size_um > 3 * best.size_um else None
 
 
 def _mid_flank_share(sample: FloatArray, gear: Gear, ball_mm: float) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,6 +52,13 @@ class Touches:
 
     def samples(self, helix: Helix, side: Side) -> Samples:
         """The contact points on one helix and side, ordered by tooth."""
+        return self._samples[helix, side]
+
+    @cached_property
+    def _samples(self) -> dict[tuple[Helix, Side], Samples]:
+        return {flanks: self._on(*flanks) for flanks in product(self.gear.helices, SIDES)}
+
+    def _on(self, helix: Helix, side: Side) -> Samples:
         at = self.located
         chosen = np.flatnonzero(
             at.on_flank

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
 from hgear_inspect.gear.sections import DRAWN_KEYS, in_normal_section
+from hgear_inspect.inputs.once import once
 from hgear_inspect.inputs.settings import Settings
 
 __all__ = [
@@ -132,10 +133,12 @@ class Gear(Settings):
         return math.radians(self.normal_pressure_angle_deg)
 
     @property
+    @once
     def transverse_pressure_angle_rad(self) -> float:
         return math.atan(math.tan(self.normal_pressure_angle_rad) / math.cos(self.helix_angle_rad))
 
     @property
+    @once
     def base_helix_angle_rad(self) -> float:
         return math.asin(math.sin(self.helix_angle_rad) * math.cos(self.normal_pressure_angle_rad))
 
@@ -148,10 +151,12 @@ class Gear(Settings):
         return math.tau / self.teeth
 
     @property
+    @once
     def reference_radius_mm(self) -> float:
         return self.teeth * self.transverse_module_mm / 2
 
     @property
+    @once
     def base_radius_mm(self) -> float:
         return self.reference_radius_mm * math.cos(self.transverse_pressure_angle_rad)
 
@@ -180,6 +185,7 @@ class Gear(Settings):
         return self.tip_radius_mm - self.tip_chamfer_mm
 
     @property
+    @once
     def root_form_radius_mm(self) -> float:
         """Where the involute begins, as cut by a rack with a quarter module of tip rounding.
 
@@ -193,6 +199,7 @@ class Gear(Settings):
         return math.hypot(self.base_radius_mm, max(roll, -roll / 2, 0.2 * self.normal_module_mm))
 
     @property
+    @once
     def measurement_radius_mm(self) -> float:
         """Where ISO 1328-1 takes pitch, d_a − 2 m_n; mid-flank if that is off the involute."""
         radius = self.tip_radius_mm - self.normal_module_mm
@@ -207,6 +214,7 @@ class Gear(Settings):
         return self.normal_module_mm * (math.pi / 2 + shift) + self.thickness_allowance_mm
 
     @property
+    @once
     def base_half_angle_rad(self) -> float:
         """Half the angle that a tooth spans on the base circle."""
         half_angle = self.normal_thickness_mm / (self.teeth * self.normal_module_mm)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from hgear_inspect.gear.geometry import SIDE_SIGN, SIDES, FloatArray, Gear, Helix, Side
+from hgear_inspect.inputs.once import once
 from hgear_inspect.inputs.settings import Settings
 
 __all__ = ["RELIEF_EXTENTS", "FlankShape", "Modifications", "helix_slope_sign", "involute_range_mm"]
@@ -22,6 +23,7 @@ RELIEF_EXTENTS = {
 _HERRINGBONE_FLANKS = ("upper_left", "upper_right", "lower_left", "lower_right")
 
 
+@once
 def involute_range_mm(gear: Gear) -> tuple[float, float]:
     """Roll lengths of the root form and the tip form circle."""
     return (

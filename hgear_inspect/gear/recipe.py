@@ -15,6 +15,7 @@ from hgear_inspect.gear.measuring import EvaluationSettings, ScanSettings, Uncer
 from hgear_inspect.gear.modifications import RELIEF_EXTENTS, Modifications, involute_range_mm
 from hgear_inspect.gear.running import Running
 from hgear_inspect.gear.tolerances import Tolerances
+from hgear_inspect.inputs.once import once
 from hgear_inspect.inputs.settings import VersionedSettings, validate
 from hgear_inspect.inputs.yaml_input import load_yaml, parse_yaml
 
@@ -115,6 +116,7 @@ class Recipe(VersionedSettings):
         return found
 
     @property
+    @once
     def profile_range_mm(self) -> tuple[float, float]:
         """Roll lengths between which the profile is evaluated."""
         gear = self.gear

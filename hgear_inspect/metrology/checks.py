@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise, product
@@ -12,6 +13,7 @@ from typing import Any
 from hgear_inspect.gear import SIDES, Recipe
 from hgear_inspect.gear.characteristics import TABLE, Located, Row, locate
 from hgear_inspect.gear.tolerances import Limits
+from hgear_inspect.inputs.once import once
 from hgear_inspect.results.findings import PARTIAL, Check, guarded_check, lookup
 from hgear_inspect.results.verdict import judge
 
@@ -21,6 +23,7 @@ __all__ = [
     "is_partial",
     "judged_sides",
     "places",
+    "required_checks",
     "rows_under",
     "scan_checks",
     "tolerance_checks",
@@ -63,9 +66,15 @@ def collision_checks(values: dict[str, Any], recipe: Recipe) -> list[Check]:
     return [check for check in checks if check.value is not None]
 
 
+@once
+def required_checks(recipe: Recipe) -> tuple[Check, ...]:
+    """The limits alone, without values."""
+    return tuple(tolerance_checks({}, recipe))
+
+
 def judged_sides(recipe: Recipe) -> set[str]:
     """Those that some limit applies to. A limit on a whole helix or gear needs both."""
-    located = (locate(check.path) for check in tolerance_checks({}, recipe))
+    located = (locate(check.path) for check in required_checks(recipe))
     return {side for at in located for side in ([at.side] if at and at.side else SIDES)}
 
 
@@ -75,11 +84,13 @@ def rows_under(*roots: str) -> list[Row]:
 
 def places(rows: Iterable[Row], recipe: Recipe, method: str = "full_helix") -> list[Located]:
     """Flank by flank; what belongs to a whole helix follows its two sides."""
-    helices, sides = (*recipe.gear.helices, ""), (*SIDES, "")
+    by_kind: dict[tuple[bool, bool], list[Row]] = defaultdict(list)
+    for row in rows:
+        by_kind[row.by_helix, row.by_side].append(row)
     return [
         Located(row, helix, side, method * ("<method>" in row.path))
-        for helix, side, row in product(helices, sides, rows)
-        if (row.by_helix, row.by_side) == (bool(helix), bool(side))
+        for helix, side in product((*recipe.gear.helices, ""), (*SIDES, ""))
+        for row in by_kind[bool(helix), bool(side)]
     ]
 
 
@@ -104,13 +115,23 @@ def is_partial(values: dict[str, Any], at: Located) -> bool:
     return bool(at.row.trace and lookup(values, at.beside(f"{at.row.trace}.partial")))
 
 
+@once
+def _limited(recipe: Recipe) -> frozenset[str]:
+    """The names of the limits that it states, on any side."""
+    limits_of = recipe.tolerances.limits_of
+    return frozenset(
+        row.limit for row, side in product(TABLE, (*SIDES, "")) if limits_of(row.limit, side)
+    )
+
+
 def _stated_checks(
     values: dict[str, Any], recipe: Recipe, rows: Sequence[Row], method: str
 ) -> Iterator[Check]:
     for by_helix, run in groupby(rows, attrgetter("by_helix")):
         for together in [list(run)] if by_helix else [[row] for row in run]:
             limited = []
-            for at in places(together, recipe, method):
+            stated = [row for row in together if row.limit in _limited(recipe)]
+            for at in places(stated, recipe, method) if stated else ():
                 known = {} if _side_in_doubt(values, recipe, at) else values
                 for limit in recipe.tolerances.limits_of(at.row.limit, at.side):
                     limited.append(at)

@@ -36,7 +36,7 @@ class Located:
 
     def beside(self, relative: str) -> str:
         """The whole path of something in the block that holds the value."""
-        block = re.sub(r"<(\w+)>", lambda step: getattr(self, step[1]), self.row.block)
+        block = self.row.block.replace("<", "{").replace(">", "}").format_map(vars(self))
         return f"{'probe.' * self.probe}{block}.{relative.format(key=self.row.key)}"
 
     @property

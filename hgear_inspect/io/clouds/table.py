@@ -151,9 +151,9 @@ def _find_delimiter(path: Path, lines: list[_Line]) -> tuple[str | None, int]:
     filled = [line for line in lines if not is_filler(line.text)]
     votes: Counter[tuple[str | None, int]] = Counter()
     for delimiter in _DELIMITERS:
-        for line in filled:
+        for line in (line for line in filled if (delimiter or "") in line.text):
             fields = split_fields(line.text, delimiter)
-            if sum(map(is_value, fields)) >= 3:
+            if len(fields) >= 3 and sum(map(is_value, fields)) >= 3:
                 # Tabs in a run more often align columns than enclose empty ones.
                 is_aligned = delimiter == "\t" and "\t\t" in line.text.strip()
                 votes[delimiter, len(fields)] += 1 if is_aligned else 2

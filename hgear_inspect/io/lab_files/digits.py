@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hgear_inspect.flanks import locate_touches
 from hgear_inspect.flanks.rotation import mid_flank_points, thin_out
 from hgear_inspect.gear import SIDES, FloatArray, Recipe
-from hgear_inspect.metrology.checks import tolerance_checks
+from hgear_inspect.metrology.checks import required_checks
 from hgear_inspect.results.findings import Findings
 
 __all__ = ["allow_for_rounding", "is_nominal", "rounding_step_mm"]
@@ -50,7 +50,7 @@ def allow_for_rounding(recipe: Recipe, step_mm: float, findings: Findings) -> Re
     gear, stated = recipe.gear, recipe.uncertainty
     limits_um = [
         (check.upper - check.lower) * 1e3 if check.unit == "mm" and check.lower else check.upper
-        for check in tolerance_checks({}, recipe)
+        for check in required_checks(recipe)
         if check.upper and (check.unit == "µm" or (check.unit == "mm" and check.lower))
     ]
     tightest_um = min(limits_um, default=10.0)

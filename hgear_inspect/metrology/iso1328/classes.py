@@ -6,6 +6,7 @@ The formulas come from independent public implementations, not from the standard
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from itertools import pairwise
 
 from hgear_inspect.gear import Gear, Recipe
@@ -52,10 +53,14 @@ def required_tolerances_um(recipe: Recipe) -> dict[str, float]:
 def class_reached(gear: Gear, values_um: dict[str, float], edition: int = 2013) -> dict[str, int]:
     """The finest class that holds each value; one past the coarsest class where none does."""
     reached = dict.fromkeys(values_um, CLASSES_OF[edition].stop)
-    for iso_class in reversed(CLASSES_OF[edition]):
-        limits = class_tolerances_um(gear, iso_class, edition)
+    for iso_class, limits in _coarsest_first(gear, edition):
         reached |= {key: iso_class for key, value in values_um.items() if abs(value) <= limits[key]}
     return reached
+
+
+@lru_cache(maxsize=16)
+def _coarsest_first(gear: Gear, edition: int) -> list[tuple[int, dict[str, float]]]:
+    return [(one, class_tolerances_um(gear, one, edition)) for one in reversed(CLASSES_OF[edition])]
 
 
 def out_of_range(gear: Gear, edition: int = 2013) -> str | None:
