@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.compiling import kernel
+from hgear_inspect.compiling import allocating_kernel
 from hgear_inspect.flanks.kernel import COUNT, SUM
 from hgear_inspect.gear import FloatArray
 
@@ -64,7 +64,7 @@ def _poor_lines(
     return mixed, 3 * keeps < hits
 
 
-@kernel()
+@allocating_kernel()
 def _depths_um(
     cells: FloatArray,
     design: FloatArray,

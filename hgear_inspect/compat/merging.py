@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from hgear_inspect.compiling import kernel
+from hgear_inspect.compiling import allocating_kernel
 from hgear_inspect.flanks.kernel import COLUMNS, COUNT, FACE, ROLL, SQUARES, SUM, TALLY
 from hgear_inspect.gear import FloatArray, Gear
 
@@ -42,7 +42,7 @@ def merge_sources(
     return sums, contested
 
 
-@kernel()
+@allocating_kernel()
 def _challenged(cells: FloatArray, challengers: FloatArray, gate: float) -> NDArray[np.bool_]:
     challenged = np.zeros(len(cells), np.bool_)
     for cell in range(len(cells)):
@@ -55,7 +55,7 @@ def _challenged(cells: FloatArray, challengers: FloatArray, gate: float) -> NDAr
     return challenged
 
 
-@kernel()
+@allocating_kernel()
 def _merge(
     into: FloatArray,
     other: FloatArray,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,6 +24,7 @@ from hgear_inspect.flanks.kernel import (
 from hgear_inspect.flanks.misfit import lock_or_refuse
 from hgear_inspect.flanks.rotation import find_rotation, mid_flank_points, thin_out
 from hgear_inspect.gear import FloatArray, Gear, Recipe
+from hgear_inspect.two_cores import side_by_side
 
 __all__ = ["FlankMapBuilder", "build_flank_map", "compile_kernels", "grid_for"]
 
@@ -138,8 +138,7 @@ def build_flank_map(
     # No cell straddles z = 0, so a thread for each side of it gives exactly what one thread gives.
     divisible = recipe.gear.kind == "herringbone" or (ball_mm == 0 and grid.face_cells % 2 == 0)
     if divisible and len(points) >= _TWO_THREAD_POINTS:
-        with ThreadPoolExecutor(2) as threads:
-            list(threads.map(stream.fold, (points, points), (BELOW, ABOVE)))
+        side_by_side(lambda half: stream.fold(points, half), (BELOW, ABOVE))
     else:
         stream.fold(points)
     return _finish([stream], recipe, grid)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
 import numpy as np
@@ -20,6 +19,7 @@ from hgear_inspect.flanks.surface.lands import measure_lands
 from hgear_inspect.flanks.surface.model import Grid
 from hgear_inspect.flanks.surface.sorting import Layout, Source, sort_clusters
 from hgear_inspect.gear import SIDE_SIGN, SIDES, FloatArray, Helix, Recipe, Side
+from hgear_inspect.two_cores import side_by_side
 
 __all__ = ["to_flank_map"]
 
@@ -72,8 +72,7 @@ def to_flank_map(
                 (statistics[0][block] - layout.design_um)[count[block] > 0]
             )
 
-    with ThreadPoolExecutor(2) as threads:
-        list(threads.map(lambda flanks: sort(*flanks), product(gear.helices, SIDES)))
+    side_by_side(lambda flanks: sort(*flanks), product(gear.helices, SIDES))
 
     cell_count, level_sum, accepted, scatter, tally = np.moveaxis(totals, 2, 0)
     levels = [
@@ -90,13 +89,12 @@ def to_flank_map(
     def numbered(cells: NDArray[np.generic]) -> np.ndarray:
         return np.roll(cells, -first_tooth, axis=-3) if first_tooth % gear.teeth else cells
 
-    def centre(block: tuple[int, int]) -> None:
+    def centre(block: tuple[int, ...]) -> None:
         turn_um = np.float32(SIDE_SIGN[SIDES[block[1]]] * shift_um) * (count[block] > 0)
         statistics[0][block] = as_stored("deviation_um", statistics[0][block] - turn_um)
 
-    with ThreadPoolExecutor(2) as threads:
-        list(threads.map(centre, np.ndindex(shape[:2])))
-        deviation_um, spread_um, roll_offset, face_offset = threads.map(numbered, statistics)
+    side_by_side(centre, np.ndindex(shape[:2]))
+    deviation_um, spread_um, roll_offset, face_offset = side_by_side(numbered, statistics)
     heights_um = numbered(departure_um).ravel()
     departing, level_um = (
         np.flatnonzero(heights_um != 0),
@@ -147,7 +145,7 @@ def _noise_between_cells(deviation_um: NDArray[np.float32]) -> float:
     return float(np.median(np.abs(np.diff(deviation_um))) / 0.954) if len(deviation_um) > 1 else 0.0
 
 
-@kernel(fastmath={"arcp"}, _nrt=False)
+@kernel(fastmath={"arcp"})
 def _summarise(
     sums: FloatArray,
     count: NDArray[np.uint32],

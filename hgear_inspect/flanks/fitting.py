@@ -96,7 +96,7 @@ def tooth_moments(
     return moments
 
 
-@kernel(fastmath={"reassoc", "contract"}, _nrt=False)
+@kernel(fastmath={"reassoc", "contract"})
 def _products(rows: FloatArray, bounds: NDArray[np.intp], moments: FloatArray) -> None:
     for tooth in range(len(moments)):
         for one in range(len(rows)):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import json
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -17,6 +16,7 @@ from hgear_inspect.flanks.examination import Examination
 from hgear_inspect.flanks.packing import as_stored, is_rounded_by_packing, pack, unpack
 from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.gear import SIDES, FloatArray, Gear, Helix, Side
+from hgear_inspect.two_cores import side_by_side
 
 __all__ = ["FLANK_MAP_VERSION", "FlankGrid", "FlankMap"]
 
@@ -153,10 +153,8 @@ class FlankMap:
         arrays = self.examination.arrays() if self.examination else {}
         cells, rounded = self._cells(), self.rounded
         if compact:
-            with ThreadPoolExecutor(2) as threads:
-                changed = threads.map(is_rounded_by_packing, cells, cells.values())
-                packed = dict(zip(cells, threads.map(pack, cells, cells.values()), strict=True))
-            rounded |= any(changed)
+            packed = dict(side_by_side(lambda named: (named[0], pack(*named)), cells.items()))
+            rounded |= any(side_by_side(lambda named: is_rounded_by_packing(*named), cells.items()))
             arrays |= {_PACKED + name: it for name, it in packed.items() if it is not None}
             cells = {name: it for name, it in cells.items() if packed[name] is None}
         arrays |= cells

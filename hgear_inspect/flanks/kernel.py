@@ -104,7 +104,7 @@ def constants_for(
 
 
 # No "nnan" or "ninf": invalid points must fail the comparisons.
-_compiled = kernel(fastmath={"contract", "arcp"}, _nrt=False)
+_compiled = kernel(fastmath={"contract", "arcp"})
 
 
 @inlined
@@ -248,7 +248,7 @@ def _gather(
             square = a * a + b * b
             taken = (least <= square) & (square <= most) & (below if height < 0 else above)
             own_x[i], own_y[i], own_z[i] = a if taken else np.nan, b, height
-            wanted |= taken
+            wanted |= bool(taken)
         size += length * wanted
     return size
 

@@ -72,6 +72,7 @@ class ProfileFolder:
             self._stage_errors,
             self._table_to_gear,
             points_mm,
+            (np.empty((3, 4)), np.empty(6)),
         )
         return None if valid < 0 else points_mm[:valid]
 
@@ -85,7 +86,8 @@ class ProfileFolder:
 def compile_profile_kernel() -> None:
     ranges, angle = _read_only(np.zeros((1, 1), np.float32)), _read_only(np.zeros(1))
     no_errors, points = np.zeros((2, len(MOTION_UNITS))), np.zeros((1, 3))
-    _to_gear_frame(ranges, ranges, angle, 1.0, np.eye(4), no_errors, np.eye(4), points)
+    work = np.empty((3, 4)), np.empty(6)
+    _to_gear_frame(ranges, ranges, angle, 1.0, np.eye(4), no_errors, np.eye(4), points, work)
 
 
 def _read_only(values: NDArray[Any]) -> NDArray[Any]:
@@ -105,9 +107,10 @@ def _to_gear_frame(
     stage_errors: FloatArray,
     table_to_gear: FloatArray,
     points_mm: FloatArray,
+    work: tuple[FloatArray, FloatArray],
 ) -> int:
     """Write the valid points to `points_mm` and count them; −1 if one is out of all range."""
-    to_gear, error = np.empty((3, 4)), np.empty(6)
+    to_gear, error = work
     largest, valid = _LARGEST_COORDINATE_MM / unit_mm, 0
     for profile in range(z_in.shape[0]):
         if not math.isfinite(angle_rad[profile]):

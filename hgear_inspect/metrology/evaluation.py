@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
+from operator import call
 from typing import Any
 
 from hgear_inspect import __version__
@@ -38,6 +38,7 @@ from hgear_inspect.metrology.te.single_flank import roll_with_master
 from hgear_inspect.metrology.waviness import evaluate_waviness
 from hgear_inspect.results.findings import Check, Findings, lookup
 from hgear_inspect.results.verdict import Verdict, judge, worst_of
+from hgear_inspect.two_cores import side_by_side
 
 __all__ = ["EVALUATORS", "RESULT_SCHEMA", "assemble_result", "evaluate", "run_evaluator"]
 
@@ -58,10 +59,16 @@ def _evaluate_coverage_and_surface(data: FlankData, recipe: Recipe) -> Findings:
 
 
 def _evaluate_iso1328_and_waviness(data: FlankData, recipe: Recipe) -> Findings:
-    with ThreadPoolExecutor(1) as beside:
-        waviness = beside.submit(evaluate_waviness, data, recipe)
-        findings = evaluate_iso1328(data, recipe)
-    findings.include(waviness.result())
+    return _joined(
+        data, [partial(one, data, recipe) for one in (evaluate_iso1328, evaluate_waviness)]
+    )
+
+
+def _joined(data: FlankData, parts: list[Callable[[], Findings]]) -> Findings:
+    findings = Findings()
+    each = side_by_side if isinstance(data, FlankMap) else map  # Touches are too little to share.
+    for found in each(call, parts):
+        findings.include(found)
     return findings
 
 
@@ -97,14 +104,7 @@ def evaluate(
     """The JSON-ready result of a scan, of touches, or of both."""
 
     def run_all(data: FlankData) -> Findings:
-        findings, run = Findings(), partial(run_evaluator, data=data, recipe=recipe)
-        with ThreadPoolExecutor(2) as beside:  # With touches there is too little work to share.
-            longest = ("iso1328", "te") if isinstance(data, FlankMap) else ()
-            started = {name: beside.submit(run, name) for name in longest}
-            done = {name: run(name) for name in EVALUATORS if name not in started}
-        for name in EVALUATORS:
-            findings.include(started[name].result() if name in started else done[name])
-        return findings
+        return _joined(data, [partial(run_evaluator, name, data, recipe) for name in EVALUATORS])
 
     probe = None if touches is None else run_all(touches)
     if probe is not None and touches is not None and flank_map is not None:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import permutations, product
 from typing import Any
@@ -29,6 +28,7 @@ from hgear_inspect.metrology.te.rolling import Run, roll
 from hgear_inspect.metrology.te.surfaces import master_surface, measured_surface
 from hgear_inspect.metrology.uncertainty import radial_composite_budgets
 from hgear_inspect.results.findings import Findings
+from hgear_inspect.two_cores import side_by_side
 
 __all__ = ["evaluate_radial_composite"]
 
@@ -63,8 +63,7 @@ def _meshed(flank_map: FlankMap, master: Master, contacts: Contacts, pair: GearP
             flanks = measured_surface(flank_map, pair, helix, side)
         return HelixContact(pair, helix, side, flanks, master_surface(master, pair, helix, side))
 
-    with ThreadPoolExecutor(len(SIDES)) as threads:
-        return dict(zip(contacts, threads.map(tighten, contacts.values()), strict=True))
+    return dict(zip(contacts, side_by_side(tighten, contacts.values()), strict=True))
 
 
 def _tight_involute(pair: GearPair) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from typing import Any
 
@@ -24,6 +23,7 @@ from hgear_inspect.metrology.iso1328.classes import (
 from hgear_inspect.metrology.iso1328.entries import TRACE_KEYS
 from hgear_inspect.metrology.uncertainty import trace_axis_sensitivities, trace_budget
 from hgear_inspect.results.findings import Findings, name_teeth
+from hgear_inspect.two_cores import side_by_side
 
 __all__ = ["evaluate_surface"]
 
@@ -38,9 +38,8 @@ def evaluate_surface(data: FlankData, recipe: Recipe) -> Findings:
     if not isinstance(data, FlankMap):
         return findings
     flanks = list(product(recipe.gear.helices, SIDES))
-    with ThreadPoolExecutor(2) as threads:
-        surveys = list(threads.map(lambda one: survey_flanks(data, recipe, *one), flanks))
-        list(threads.map(lambda one: filtered_flanks(data, recipe, *one), flanks))
+    surveys = side_by_side(lambda one: survey_flanks(data, recipe, *one), flanks)
+    side_by_side(lambda one: filtered_flanks(data, recipe, *one), flanks)
     listed = []
     for (helix, side), survey in zip(flanks, surveys, strict=True):
         path = f"surface.{helix}.{side}"

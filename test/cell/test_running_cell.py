@@ -43,7 +43,7 @@ PAGE = Path(__file__).parents[2] / "docs" / "integrator.md"
 def shared_cell(tmp_path_factory):
     config = small_config(tmp_path_factory.mktemp("cell"), bags="bags", mesh=True)
     with pytest.MonkeyPatch.context() as patch:
-        # Numba then reports each kernel that it loads or compiles.
+        # Each kernel that is loaded or compiled is then reported.
         patch.setenv("NUMBA_DEBUG_CACHE", "1")
         patch.setenv("PYTHONUNBUFFERED", "1")
         with running(config, namespace="line/one") as cell:

@@ -182,7 +182,7 @@ def test_the_process_prints_json_alone_and_loads_neither_ros_nor_open3d(part):
     done = subprocess.run([*command, "--recipe", recipe, "--json"], capture_output=True, text=True)
     assert (done.returncode, json.loads(done.stdout)["verdict"]) == (0, "pass")
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "numba" in imported
+    assert "llvmlite" in imported
     assert not imported & {"rclpy", "open3d", "rich", "rosbags"}
 
 

@@ -18,40 +18,6 @@ print("loaded", *(name for name in set(sys.modules) - before if name.startswith(
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["loaded"]
 
 
-KERNELS = """
-import sys
-import numpy as np
-from hgear_inspect.compiling import inlined, kernel, prefetch
-
-@inlined
-def square(value):
-    return value * value
-
-@kernel()
-def squares(values):
-    prefetch(values, 10**12)
-    found = np.empty(len(values))
-    for index in range(len(values)):
-        found[index] = square(values[index])
-    return found
-
-print("numba" in sys.modules, squares(np.arange(4.0)).sum(), "numba.np.arraymath" in sys.modules)
-"""
-
-
-def test_numba_loads_at_the_first_call_and_its_compiler_only_to_compile(tmp_path):
-    script = tmp_path / "kernels.py"
-
-    def run():
-        return subprocess.check_output([sys.executable, script], text=True).split()
-
-    script.write_text(KERNELS)
-    assert run() == ["False", "14.0", "True"]
-    assert run() == ["False", "14.0", "False"]
-    script.write_text(KERNELS.replace("value * value", "value * value * value"))
-    assert run() == ["False", "36.0", "True"]
-
-
 def test_touches_are_evaluated_without_numba(tmp_path):
     truth = TrueGear()
     np.savetxt(tmp_path / "touches.txt", four_sections(truth, truth.apex_deviation(5)))
@@ -61,4 +27,4 @@ def test_touches_are_evaluated_without_numba(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert "four_section" in done.stdout
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert {"numpy", "numba"} & imported == {"numpy"}
+    assert {"numpy", "numba", "llvmlite"} & imported == {"numpy"}

@@ -144,6 +144,8 @@ def check_numba(_: Namespace) -> Iterator[Finding]:
         return
     import numba
 
+    from hgear_inspect.compiling.machine_code import SUFFIX
+
     if numba.config.DISABLE_JIT:
         yield Finding("problem", "compiling is off: far too slow", "unset NUMBA_DISABLE_JIT")
         return
@@ -154,12 +156,14 @@ def check_numba(_: Namespace) -> Iterator[Finding]:
         advice = "set NUMBA_CACHE_DIR to a folder that this user can write"
         yield Finding("problem", describe(error), advice)
         return
-    cached = [file for folder in sorted(folders) for file in Path(folder).glob("*.nb[ic]")]
-    if damaged := [str(file) for file in cached if not _is_whole(file)]:
+    files = [file for folder in sorted(folders) for file in Path(folder).glob("*")]
+    cached = [file for file in files if file.suffix in (SUFFIX, ".nbi", ".nbc")]
+    # One of ours that is damaged is compiled again unasked.
+    if damaged := [str(file) for file in cached if file.suffix != SUFFIX and not _is_whole(file)]:
         advice = f"delete them, and they are compiled again: rm {shlex.join(damaged)}"
         yield Finding("problem", f"files of the cache are cut short: {len(damaged)}", advice)
     elif cached:
-        where = os.path.commonpath(list(folders))
+        where = os.path.commonpath([file.parent for file in cached])
         yield Finding("ok", f"Numba {numba.__version__}; {len(cached)} cache files under {where}")
     else:
         advice = "run `hgear-inspect demo` once as this user, so that no part waits for it"
@@ -193,9 +197,12 @@ def _fields_differ(built: type, definition: Path) -> bool:
 
 
 def _cache_folders() -> Iterator[str]:
-    """For each kernel Numba chooses a folder that it can write, or raises."""
+    """Ours, and those of Numba, which chooses one that it can write or raises."""
+    from hgear_inspect.compiling.machine_code import cache_folders
+
     for source in _PACKAGE.rglob("*.py"):
         if source != Path(__file__) and b"hgear_inspect.compiling import" in source.read_bytes():
+            yield from map(str, cache_folders(source.parent))
             name = ".".join(source.relative_to(_PACKAGE.parent).with_suffix("").parts)
             for value in list(vars(import_module(name)).values()):
                 if folder := getattr(getattr(value, "stats", None), "cache_path", None):

@@ -17,9 +17,6 @@ _LEAST_STEP = 0.04
 _SHADOW_RAY_START = 1e-5
 _GRADIENT_STEP_MM = 1e-4
 
-# These allocate nothing; without reference counting they run several times as fast.
-_kernel = kernel(_nrt=False)
-
 
 def cast_rays(
     solid: Solid,
@@ -56,7 +53,7 @@ def surface_normals(solid: Solid, points_mm: Floats) -> Floats:
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
-@_kernel
+@kernel()
 def _gradients(
     teeth: Teeth, cylinders: Floats, spheres: Floats, points: Floats, out: Floats
 ) -> None:
@@ -69,7 +66,7 @@ def _gradients(
             out[row, 2] = _outside(teeth, cylinders, spheres, (x, y, z + step)) - here
 
 
-@_kernel
+@kernel()
 def _outside(teeth: Teeth, cylinders: Floats, spheres: Floats, p: Triple) -> float:
     """Zero on the surface, and growing into the air."""
     least = math.inf
@@ -88,7 +85,7 @@ def _outside(teeth: Teeth, cylinders: Floats, spheres: Floats, p: Triple) -> flo
     return least
 
 
-@_kernel
+@kernel()
 def _cast(
     teeth: Teeth,
     cylinders: Floats,
@@ -115,7 +112,7 @@ def _cast(
             out[pose, ray] = t if t < reach else math.nan
 
 
-@_kernel
+@kernel()
 def _place(m: Floats, i: int, v: Triple, w: float) -> Triple:
     return (
         m[i, 0, 0] * v[0] + m[i, 0, 1] * v[1] + m[i, 0, 2] * v[2] + m[i, 0, 3] * w,
@@ -124,7 +121,7 @@ def _place(m: Floats, i: int, v: Triple, w: float) -> Triple:
     )
 
 
-@_kernel
+@kernel()
 def _first_hit(
     teeth: Teeth, cylinders: Floats, spheres: Floats, o: Triple, d: Triple, near: float, far: float
 ) -> float:
@@ -150,7 +147,7 @@ def _first_hit(
     return far
 
 
-@_kernel
+@kernel()
 def _within(o: Triple, d: Triple, radius: float) -> tuple[float, float]:
     """The span of t in which |o + t d| < radius; empty spans have enter > leave."""
     a = d[0] * d[0] + d[1] * d[1] + d[2] * d[2]
@@ -165,7 +162,7 @@ def _within(o: Triple, d: Triple, radius: float) -> tuple[float, float]:
     return (-b - root) / a, (-b + root) / a
 
 
-@_kernel
+@kernel()
 def _through_cylinder(
     o: Triple, d: Triple, radius: float, low: float, high: float
 ) -> tuple[float, float]:
@@ -176,7 +173,7 @@ def _through_cylinder(
     return max(enter, min(at_low, at_high)), min(leave, max(at_low, at_high))
 
 
-@_kernel
+@kernel()
 def _march(teeth: Teeth, helix: int, o: Triple, d: Triple, t: float, end: float) -> float:
     """Step through one helix's ring of teeth; infinity if the ray stays in the air."""
     gap = _gap(teeth, helix, o, d, t)
@@ -193,7 +190,7 @@ def _march(teeth: Teeth, helix: int, o: Triple, d: Triple, t: float, end: float)
     return math.inf
 
 
-@_kernel
+@kernel()
 def _close_in(
     teeth: Teeth, helix: int, o: Triple, d: Triple, a: float, at_a: float, b: float, at_b: float
 ) -> float:
@@ -219,7 +216,7 @@ def _close_in(
     return b
 
 
-@_kernel
+@kernel()
 def _gap(teeth: Teeth, helix: int, o: Triple, d: Triple, t: float) -> float:
     """Arc from the point o + t d to the nearest tooth, in mm; negative inside it."""
     x, y, z = o[0] + t * d[0], o[1] + t * d[1], o[2] + t * d[2]
@@ -245,7 +242,7 @@ def _gap(teeth: Teeth, helix: int, o: Triple, d: Triple, t: float) -> float:
     return (abs(pitches - nearest) * teeth.pitch_angle - half_angle) * radius + chamfer
 
 
-@_kernel
+@kernel()
 def _cell(position: float, size: int) -> tuple[int, float]:
     position = min(max(position, 0.0), size - 1.000001)
     return int(position), position - int(position)

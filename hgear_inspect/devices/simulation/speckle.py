@@ -7,18 +7,23 @@ import numpy as np
 from hgear_inspect.compiling import kernel
 from hgear_inspect.frames import Floats
 
-_SPREAD = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
+_SPREAD = tuple(map(np.uint64, (0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9)))
 _MIX = np.uint64(0xD6E8FEB86659FD93)
 _HALF_WORD = np.uint64(32)
 
 
-@kernel()
 def speckle(places: Floats, seed: int) -> Floats:
     """Values of unit variance at (n, 3) places, given in grains; 0 where a place is NaN.
 
     Each node of a lattice has a value of its own, and a place blends the eight around it.
     """
     values = np.zeros(len(places))
+    _blend(places, seed, values)
+    return values
+
+
+@kernel()
+def _blend(places: Floats, seed: int, values: Floats) -> None:
     for row in range(len(places)):
         if math.isnan(places[row, 0]):
             continue
@@ -32,7 +37,6 @@ def speckle(places: Floats, seed: int) -> Floats:
             total += weight * _node_value(key)
             squares += weight * weight
         values[row] = total / math.sqrt(squares)
-    return values
 
 
 @kernel()

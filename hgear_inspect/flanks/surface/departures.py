@@ -77,7 +77,7 @@ def proven(
     return found
 
 
-@kernel(_nrt=False)
+@kernel()
 def _search(
     height: Grid,
     departing: Grid,
@@ -113,7 +113,7 @@ def _search(
                     )
 
 
-@kernel(_nrt=False, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def _most_surprise(departing: Grid, points: Grid, share: Grid, rows: Grid, columns: Grid) -> None:
     """Fill in what no window within a row, or a column, exceeds. That spares most the search.
 
@@ -136,7 +136,7 @@ def _most_surprise(departing: Grid, points: Grid, share: Grid, rows: Grid, colum
         rows[row] = total
 
 
-@kernel(_nrt=False)
+@kernel()
 def _crowded(
     height: Grid,
     departing: Grid,
@@ -185,7 +185,7 @@ def _crowded(
     return False
 
 
-@kernel(_nrt=False)
+@kernel()
 def _most_beside(points: Grid, row: int, column: int, up: int, aside: int) -> float:
     """The most points that the window holds if it is moved by a few rows, or columns."""
     most = 0.0
@@ -207,7 +207,7 @@ def _window(middle: int, reach: int, size: int) -> range:
     )
 
 
-@kernel(_nrt=False)
+@kernel()
 def _surprise(like: float, total: float, share: float) -> float:
     """The binomial log-likelihood ratio of so many departures, against chance."""
     if like <= total * share:

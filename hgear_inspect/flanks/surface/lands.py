@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -12,6 +11,7 @@ from hgear_inspect.errors import InputError
 from hgear_inspect.flanks.examination import Lands
 from hgear_inspect.gear import FloatArray, Gear, Helix
 from hgear_inspect.gear.geometry import CLEARANCE_MODULES
+from hgear_inspect.two_cores import side_by_side
 
 __all__ = ["measure_lands"]
 
@@ -28,8 +28,7 @@ def measure_lands(
 ) -> Lands:
     """`level_um` is the flanks' mean deviation. An `InputError` for an internal gear's lands."""
     measure = partial(_of_helix, points_mm, gear, rotation_rad, level_um, ball_mm)
-    with ThreadPoolExecutor(2) as threads:
-        found = list(threads.map(measure, gear.helices))
+    found = side_by_side(measure, gear.helices)
     tip, root, flank_top, scatter = map(np.array, zip(*found, strict=True))
     _refuse_internal(gear, tip, root)
     return Lands(tip, root, flank_top, float(scatter.max()))

@@ -34,7 +34,7 @@ def _middles(
     values: NDArray[np.floating], axis: int, most: int
 ) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
     """The lower and the upper median of each line, and the number of values behind them."""
-    bits = np.require(values, np.float32, "CW").view(np.int32)
+    bits = np.require(values, np.float32, ["C", "W"]).view(np.int32)
     others = [other for other in range(3) if other != axis]
     lines, outer, inner = ((bits.shape[one], bits.strides[one] // 4) for one in (axis, *others))
     found, known = np.full((2, lines[0]), np.nan, np.float32), np.empty(lines[0], np.intp)
@@ -43,7 +43,7 @@ def _middles(
     return found, known
 
 
-@kernel(_nrt=False)
+@kernel()
 def _each_line(
     bits: Bits,
     line_step: int,

@@ -141,7 +141,7 @@ def sort_clusters(sources: list[Source], layout: Layout) -> Sorted:
     )
 
 
-@kernel(_nrt=False)
+@kernel()
 def _clusters(
     cells: FloatArray,
     challengers: FloatArray,
@@ -176,7 +176,7 @@ def _write(own: FloatArray, shift: float, cell: int, source: int, row: FloatArra
     return own[COUNT] > 0
 
 
-@kernel(_nrt=False)
+@kernel()
 def _largest_clusters(
     clusters: FloatArray, design: Grid, largest: NDArray[np.int32], mean: Grid
 ) -> tuple[float, float]:
@@ -200,7 +200,7 @@ def _largest_clusters(
     return max(squares, 0.0) / max(points - len(clusters), 1.0), squared_counts / max(points, 1.0)
 
 
-@kernel(_nrt=False)
+@kernel()
 def _departures(
     clusters: FloatArray,
     sums: FloatArray,
@@ -268,7 +268,7 @@ def _in_range(cluster: FloatArray, layout: tuple[int, int, float, float, float, 
     return bottom <= along <= top and left <= column + cluster[FACE] / cluster[COUNT] <= right
 
 
-@kernel(_nrt=False)
+@kernel()
 def _choose(
     clusters: FloatArray,
     kind: NDArray[np.uint8],
@@ -294,7 +294,7 @@ def _choose(
         fate[row] = _KEPT * kept + _RIVAL * rival
 
 
-@kernel(_nrt=False)
+@kernel()
 def _keep(
     clusters: FloatArray, fate: NDArray[np.uint8], two_surfaces: NDArray[np.bool_], sums: FloatArray
 ) -> None:

@@ -22,7 +22,7 @@ _LANES = 256
 _LIFT, _FACING, _MATE = range(3)
 _ZERO, _ONE = np.float32(0), np.float32(1)  # A plain number would make the arithmetic double.
 
-_compiled = kernel(fastmath=True, _nrt=False)
+_compiled = kernel(fastmath=True)
 
 
 def section_lifts(

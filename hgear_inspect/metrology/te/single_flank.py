@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
-
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap
 from hgear_inspect.gear import SIDES, GearPair, Helix, Recipe, Side
@@ -14,6 +11,7 @@ from hgear_inspect.metrology.te.contact import HelixContact
 from hgear_inspect.metrology.te.readout import read_side
 from hgear_inspect.metrology.te.surfaces import master_surface, measured_surface
 from hgear_inspect.results.findings import Findings
+from hgear_inspect.two_cores import side_by_side
 
 
 def evaluate_te(flank_map: FlankMap, recipe: Recipe) -> Findings:
@@ -34,21 +32,23 @@ def roll_with_master(
         raise InputError("the flank map was made for another gear than the recipe's")
     pair = master.pair_with(recipe.gear)
 
-    def roll(side: Side) -> dict[str, Any]:
-        contacts = [
-            master_contact(flank_map, master, pair, helix, side) for helix in pair.gear.helices
-        ]
-        seen.update({(contact.helix, side): contact for contact in contacts})
-        return read_side(contacts, [recipe], mounting=master.mounting, marking_um=master.marking_um)
-
-    # The verdict waits longest for this evaluator, so each side gets a core.
-    with ThreadPoolExecutor(len(SIDES)) as threads:
-        rolled = {side: threads.submit(roll, side) for side in SIDES}
-    for side, values in rolled.items():
+    def roll(side: Side) -> Findings:
+        own = Findings()
         try:
-            findings.put(f"te.{side}", values.result() | describe_pair(pair))
+            contacts = [
+                master_contact(flank_map, master, pair, helix, side) for helix in pair.gear.helices
+            ]
+            seen.update({(contact.helix, side): contact for contact in contacts})
+            values = read_side(
+                contacts, [recipe], mounting=master.mounting, marking_um=master.marking_um
+            )
+            own.put(f"te.{side}", values | describe_pair(pair))
         except InputError as reason:
-            findings.skip(f"te.{side}", str(reason))
+            own.skip(f"te.{side}", str(reason))
+        return own
+
+    for rolled in side_by_side(roll, SIDES):
+        findings.include(rolled)
     if findings.values:
         findings.warnings += pair_warnings(pair, "master")
     return findings, dict(sorted(seen.items()))
