@@ -131,11 +131,12 @@ def cell_to_table(points_mm: ArrayLike, stage_angle_deg: ArrayLike) -> FloatArra
 
 def rotation_matrix(rotation_rad: ArrayLike) -> FloatArray:
     """The 3 x 3 turn about a vector by its length."""
+    vector = np.asarray(rotation_rad, dtype=float)
+    if not (angle := math.hypot(*vector)):
+        return np.eye(3)
     from transforms3d.axangles import axangle2mat
 
-    vector = np.asarray(rotation_rad, dtype=float)
-    angle = math.hypot(*vector)
-    return axangle2mat(vector / angle, angle) if angle else np.eye(3)
+    return axangle2mat(vector / angle, angle)
 
 
 def axis_matrix(origin: ArrayLike, direction: ArrayLike) -> FloatArray:

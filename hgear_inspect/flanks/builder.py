@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from operator import call
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -130,10 +131,13 @@ def build_flank_map(
     """The flank map of a whole cloud (n, 3) in the gear frame. Large clouds use two threads."""
     points, grid = as_points(points_mm), grid_for(recipe)
     ball_mm = stylus_radius_mm(recipe.gear, stylus_diameter_mm)
-    lock = lock_or_refuse(thin_out(points, _SAMPLE_POINTS), recipe.gear, ball_mm)
     stream = _Stream(recipe, grid, ball_mm)
-    stream.start(lock.rotation_rad)
-    stream.keep_sample(points)
+
+    def lock_on() -> None:
+        sample = thin_out(points, _SAMPLE_POINTS)
+        stream.start(lock_or_refuse(sample, recipe.gear, ball_mm).rotation_rad)
+
+    side_by_side(call, [lock_on, lambda: stream.keep_sample(points)])
 
     # No cell straddles z = 0, so a thread for each side of it gives exactly what one thread gives.
     divisible = recipe.gear.kind == "herringbone" or (ball_mm == 0 and grid.face_cells % 2 == 0)

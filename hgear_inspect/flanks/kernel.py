@@ -38,6 +38,7 @@ WHOLE, BELOW, ABOVE = range(3)
 
 _BLOCK = 512  # all work arrays fit the first-level cache
 _GROUP = 32
+_LOOK_AHEAD = 16  # points, whose cells are on their way from memory
 _BAND_SLACK_MM2 = 1e-3  # rounding must not decide here what the exact test decides later
 _TAN_EIGHTH = math.tan(math.pi / 8)
 
@@ -262,7 +263,8 @@ def fold_points(
 ) -> None:
     """Add a `half` of C-contiguous points (n, 3) to `cells` and `challengers` (cells, COLUMNS)."""
     work = np.empty((4, _BLOCK + 8))  # Rows a whole page apart would be slow.
-    _fold(points.reshape(-1), half, cells, challengers, c, work, np.empty(_BLOCK, np.int32))
+    places = np.zeros(_BLOCK + _LOOK_AHEAD, np.int32)
+    _fold(points.reshape(-1), half, cells, challengers, c, work, places)
 
 
 @_compiled
@@ -309,6 +311,9 @@ def _scatter(
     gate: float,
 ) -> None:
     for i in range(size):
+        ahead = COLUMNS * places[i + _LOOK_AHEAD] + SQUARES  # any, beyond the last point
+        prefetch(cells, ahead)
+        prefetch(challengers, ahead)
         if places[i] >= 0:
             cell = np.uint32(places[i])  # unsigned: no wrap-around test
             if _agrees(cells, cell, deviation[i], gate):

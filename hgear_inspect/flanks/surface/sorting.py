@@ -155,15 +155,17 @@ def _clusters(
     teeth, a_flank, found = cells.shape[0], cells.shape[1], 0
     for tooth in range(teeth):
         first = (tooth - ahead) % teeth * a_flank
+        # Apart, since the loops to come guess their branches better in a run of like clusters.
         for place in range(a_flank):
             own = cells[tooth, place]
             if own[COUNT] > 0:
                 sums[first + place, TALLY] += own[TALLY]
                 found += _write(own, shift, first + place, source, rows[found])
-                # The test spares the memory of the challengers, most of which was never touched.
-                if own[TALLY] > own[COUNT]:
-                    other = challengers[tooth, place]
-                    found += _write(other, shift, first + place, source, rows[found])
+        for place in range(a_flank):
+            # The test spares the memory of the challengers, most of which was never touched.
+            if cells[tooth, place, TALLY] > cells[tooth, place, COUNT] > 0:
+                other = challengers[tooth, place]
+                found += _write(other, shift, first + place, source, rows[found])
     return found
 
 
@@ -238,7 +240,7 @@ def _departures(
         clusters[row, _HEIGHT] = off
         if abs(off) <= least or not significant:
             kind[row] = _ON_MODEL
-        elif off < 0 and not _in_range(clusters[row], layout):
+        elif not _in_range(clusters[row], layout) and off < 0:
             kind[row] = _BEYOND  # Missing material does not count outside the evaluation range.
             points[_DEEP, cell] -= count
         else:
