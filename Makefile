@@ -48,10 +48,12 @@ messages:
 system:
 	@bash .ci/system-packages $(PYTHON) >&2
 
-$(VENV)/.demo: $(INSTALLED_FROM) | system
+$(VENV)/.demo: $(INSTALLED_FROM)
+	@$(MAKE) --no-print-directory system
 	@$(PYTHON) .ci/install.py $(VENV) --demo
 	@touch $@
 
-$(VENV)/.installed: $(INSTALLED_FROM) | system
+$(VENV)/.installed: $(INSTALLED_FROM)
+	@$(MAKE) --no-print-directory system
 	@$(PYTHON) .ci/install.py $(VENV)
 	@touch $@

@@ -49,6 +49,9 @@ def starting_up() -> Iterator[None]:
     They make objects by the hundred thousand and free none, yet the collector would search them
     again and again, and once more at the exit.
     """
+    os.environ.setdefault(
+        "PYDANTIC_DISABLE_PLUGINS", "1"
+    )  # It would read every package's metadata.
     gc.disable()
     atexit.register(gc.freeze)
     keep_large_buffers()

@@ -20,7 +20,7 @@ _BAD_PART = {"apex_um": 45.0, "profile_slope_um": 22.0}
 _TIMEOUT_S = 20.0
 _PROBE_EVERY = 5
 # The simulated stage turns in real time. Two cores just cast the rays of a scan this fast.
-_SCAN_DEG_S, _INDEXING_DEG_S = 120.0, 1080.0
+_SCAN_DEG_S, _INDEXING_DEG_S = 150.0, 1800.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,6 +17,9 @@ _LEAST_STEP = 0.04
 _SHADOW_RAY_START = 1e-5
 _GRADIENT_STEP_MM = 1e-4
 
+_FAST_MATH = {"contract", "arcp"}  # NaN and infinity keep their meaning.
+_kernel = kernel(fastmath=_FAST_MATH)
+
 
 def cast_rays(
     solid: Solid,
@@ -53,7 +56,7 @@ def surface_normals(solid: Solid, points_mm: Floats) -> Floats:
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
-@kernel()
+@_kernel
 def _gradients(
     teeth: Teeth, cylinders: Floats, spheres: Floats, points: Floats, out: Floats
 ) -> None:
@@ -66,7 +69,7 @@ def _gradients(
             out[row, 2] = _outside(teeth, cylinders, spheres, (x, y, z + step)) - here
 
 
-@kernel()
+@_kernel
 def _outside(teeth: Teeth, cylinders: Floats, spheres: Floats, p: Triple) -> float:
     """Zero on the surface, and growing into the air."""
     least = math.inf
@@ -85,7 +88,7 @@ def _outside(teeth: Teeth, cylinders: Floats, spheres: Floats, p: Triple) -> flo
     return least
 
 
-@kernel()
+@_kernel
 def _cast(
     teeth: Teeth,
     cylinders: Floats,
@@ -112,7 +115,7 @@ def _cast(
             out[pose, ray] = t if t < reach else math.nan
 
 
-@kernel()
+@_kernel
 def _place(m: Floats, i: int, v: Triple, w: float) -> Triple:
     return (
         m[i, 0, 0] * v[0] + m[i, 0, 1] * v[1] + m[i, 0, 2] * v[2] + m[i, 0, 3] * w,
@@ -121,7 +124,7 @@ def _place(m: Floats, i: int, v: Triple, w: float) -> Triple:
     )
 
 
-@kernel()
+@_kernel
 def _first_hit(
     teeth: Teeth, cylinders: Floats, spheres: Floats, o: Triple, d: Triple, near: float, far: float
 ) -> float:
@@ -147,7 +150,7 @@ def _first_hit(
     return far
 
 
-@kernel()
+@_kernel
 def _within(o: Triple, d: Triple, radius: float) -> tuple[float, float]:
     """The span of t in which |o + t d| < radius; empty spans have enter > leave."""
     a = d[0] * d[0] + d[1] * d[1] + d[2] * d[2]
@@ -162,7 +165,7 @@ def _within(o: Triple, d: Triple, radius: float) -> tuple[float, float]:
     return (-b - root) / a, (-b + root) / a
 
 
-@kernel()
+@_kernel
 def _through_cylinder(
     o: Triple, d: Triple, radius: float, low: float, high: float
 ) -> tuple[float, float]:
@@ -173,7 +176,7 @@ def _through_cylinder(
     return max(enter, min(at_low, at_high)), min(leave, max(at_low, at_high))
 
 
-@kernel()
+@_kernel
 def _march(teeth: Teeth, helix: int, o: Triple, d: Triple, t: float, end: float) -> float:
     """Step through one helix's ring of teeth; infinity if the ray stays in the air."""
     gap = _gap(teeth, helix, o, d, t)
@@ -190,7 +193,7 @@ def _march(teeth: Teeth, helix: int, o: Triple, d: Triple, t: float, end: float)
     return math.inf
 
 
-@kernel()
+@_kernel
 def _close_in(
     teeth: Teeth, helix: int, o: Triple, d: Triple, a: float, at_a: float, b: float, at_b: float
 ) -> float:
@@ -216,7 +219,7 @@ def _close_in(
     return b
 
 
-@kernel()
+@kernel(fastmath=_FAST_MATH, forceinline=True)
 def _gap(teeth: Teeth, helix: int, o: Triple, d: Triple, t: float) -> float:
     """Arc from the point o + t d to the nearest tooth, in mm; negative inside it."""
     x, y, z = o[0] + t * d[0], o[1] + t * d[1], o[2] + t * d[2]
@@ -242,7 +245,7 @@ def _gap(teeth: Teeth, helix: int, o: Triple, d: Triple, t: float) -> float:
     return (abs(pitches - nearest) * teeth.pitch_angle - half_angle) * radius + chamfer
 
 
-@kernel()
+@_kernel
 def _cell(position: float, size: int) -> tuple[int, float]:
     position = min(max(position, 0.0), size - 1.000001)
     return int(position), position - int(position)
