@@ -12,8 +12,8 @@ unexport PYTHONDONTWRITEBYTECODE
 # The folders count too: their time changes when a file is added or removed.
 INTERFACES := $(wildcard msg srv action msg/*.msg srv/*.srv action/*.action)
 INSTALLED_FROM := pyproject.toml setup.py CMakeLists.txt package.xml $(INTERFACES)
-# The two left out compare with outside material, whose path they must be given.
-BENCHMARKS := $(filter-out %/klingelnberg.py %/mechanics_ross.py,$(wildcard benchmarks/*.py))
+# Left out: a helper, and two that compare with outside material, whose path they must be given.
+BENCHMARKS := $(filter-out %/cast_scan.py %/klingelnberg.py %/mechanics_ross.py,$(wildcard benchmarks/*.py))
 
 .PHONY: demo quick test exhaustive lint bench setup messages system
 

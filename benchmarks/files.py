@@ -9,7 +9,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -77,7 +76,7 @@ def text_cloud(folder, points):
 
 
 def archive(folder):
-    """The record of the reference scan of live.py."""
+    """The record of the reference scan of cast_scan.py."""
     live.record(folder / "reference", load_recipe(PINION))
     scan = measure_bag(folder / "reference", None)
     recipe, flank_map = scan.recipe, scan.flank_map
@@ -86,7 +85,7 @@ def archive(folder):
         empty = records.path.stat().st_size
         stored = records.flank_map(records.add(result, recipe, flank_map=flank_map))
         size = records.path.stat().st_size - empty
-        ours = seconds(lambda: records.add(result, recipe, flank_map=replace(flank_map)))
+        ours = seconds(lambda: records.add(result, recipe, flank_map=flank_map))
     change_um = largest_change_um(result, evaluate(recipe, flank_map=stored))
     print(
         f"A record of the pinion: {size / 1e6:.2f} MB, {size / len(plain):.2f} of its plain map; a "

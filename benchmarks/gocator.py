@@ -1,10 +1,9 @@
-"""The reference scan of live.py in a Gocator's bytes: the parser alone, and through a whole cell.
+"""The scan of cast_scan.py in a Gocator's bytes: the parser alone, and through a qualified cell.
 
 The cell runs the real driver over loopback sockets. The two senders hand ready-made bytes to the
 kernel as fast as they are taken, from the moment the simulated stage starts to turn.
 """
 
-import math
 import os
 import socket
 import statistics
@@ -17,50 +16,38 @@ import timeit
 from contextlib import ExitStack, suppress
 
 import numpy as np
-from live import APEX_UM, LOADING_S, PROFILES, Receipts, cpu_s
+from cast_scan import APEX_UM, PROFILES, STEP_DEG, CastScan
+from live import LOADING_S, Receipts, cpu_s
 
 from hgear_inspect.cell.config import load_config
 from hgear_inspect.cell.simulated_cell import scratch_directory
-from hgear_inspect.devices import Scan
 from hgear_inspect.devices.drivers import gocator_protocol as protocol
 from hgear_inspect.devices.drivers.gocator_frames import FrameCollector, compile_collector
 from hgear_inspect.devices.simulation import (
-    GearFaults,
-    Part,
     SimulatedCell,
-    default_lasers,
-    scan_part,
 )
 from hgear_inspect.gear import load_recipe
 from hgear_inspect.nodes.private_cell import private_cell
 
 WIDTH, COUNTS_A_PROFILE, PARTS = 800, 10, 7
-STEP_DEG = 360 / PROFILES
 
 
-def data_channel(gear, laser):
-    """What the sensor sends in one turn, and how many of its points are valid."""
-    period = PROFILES // math.gcd(PROFILES, gear.teeth)
-    part = Part(gear=gear, faults=GearFaults(apex_um=APEX_UM))
-    cast = scan_part(part, laser, Scan(0, STEP_DEG, 1, period * STEP_DEG))
-    points_mm = np.stack([cast.x_mm, cast.z_mm], axis=-1).astype(float)
+def data_channel(scan, name):
+    """What the sensor sends in one turn."""
+    points_mm = np.stack(scan.profiles_mm(name, np.arange(PROFILES)), axis=-1).astype(float)
     scale_nm = np.ceil(np.nanmax(np.abs(points_mm), axis=(0, 1)) * 1e6 / 32767).astype(int)
     steps = np.nan_to_num(np.rint(points_mm * 1e6 / scale_nm), nan=protocol.INVALID_RANGE)
-    steps = np.tile(steps.astype("<i2"), (PROFILES // period, 1, 1))
-    z = steps[..., 1]  # A flank map that repeated itself would pack into next to nothing.
-    inside = (z != protocol.INVALID_RANGE) & (np.abs(z) < 32767)
-    z += np.random.default_rng(0).integers(-1, 2, z.shape, np.int16) * inside
+    steps = steps.astype("<i2")
     stamp = protocol.STAMP_HEADER.pack(70, protocol.STAMP, 1, 56, 0)
     last = protocol.PROFILE | protocol.LAST_IN_GROUP
     head = protocol.PROFILE_HEADER.pack(40 + 4 * WIDTH, last, 32, 1, WIDTH, *scale_nm, 0, 0)
-    stream = b"".join(
+    return b"".join(
         stamp
         + protocol.STAMP_BODY.pack(n, 0, (n + 1) * COUNTS_A_PROFILE)
         + head
         + steps[n].tobytes()
         for n in range(PROFILES)
     )
-    return stream, int(np.isfinite(cast.z_mm).sum()) * PROFILES // period
 
 
 def least_cpu_s(work, repeats):
@@ -125,10 +112,11 @@ def send_when_the_stage_turns(senders, stage, began_s):
         threading.Thread(target=sender.send, daemon=True).start()
 
 
-def inspect_parts(lasers, streams, valid, parts):
+def inspect_parts(scan, streams, parts):
     """For each part: seconds from the first byte to the last fold, and CPU seconds by node."""
     with ExitStack() as stack:
-        senders = {}
+        senders, lasers = {}, scan.lasers
+        calibration, _ = scan.qualify(stack.enter_context(tempfile.TemporaryDirectory()))
         for name, stream in streams.items():
             file = stack.enter_context(tempfile.TemporaryFile(dir=scratch_directory()))
             file.write(stream)
@@ -141,6 +129,7 @@ def inspect_parts(lasers, streams, valid, parts):
                 for name, sender in senders.items()
             },
             probe=None,
+            calibration=str(calibration),
             scan={"step_deg": STEP_DEG, "speed_deg_s": 720},
             simulation={},
             mesh=False,
@@ -161,16 +150,15 @@ def inspect_parts(lasers, streams, valid, parts):
             outcome = cell.client.start(f"part {number}").wait()
             work_s = {name: cpu_s(pid) - before_s[name] for name, pid in nodes.items()}
             assert outcome.verdict == "pass", outcome.error or outcome.verdict
-            assert outcome.result["scan"]["points_read"] == valid, "points were lost"
+            assert outcome.result["scan"]["points_read"] == scan.valid_points, "points were lost"
+            assert outcome.result["uncertainty_basis"] == "qualification"
             assert abs(outcome.result["apex"]["left"]["full_helix"]["F_PS_um"] - APEX_UM) < 0.5
             yield receipts.times_s()[-1] - began_s[0], work_s
 
 
 def main():
-    gear = load_recipe(load_config().recipe).gear
-    lasers = default_lasers(gear)
-    made = {name: data_channel(gear, laser) for name, laser in lasers.items()}
-    streams = {name: stream for name, (stream, _) in made.items()}
+    scan = CastScan(load_recipe(load_config().recipe))
+    streams = {name: data_channel(scan, name) for name in scan.lasers}
 
     compile_collector()
     source, target = np.ones((2, PROFILES * WIDTH, 2), np.float32)
@@ -183,9 +171,9 @@ def main():
         flush=True,
     )
 
-    points, valid = len(lasers) * PROFILES * WIDTH, sum(count for _, count in made.values())
+    points = scan.points
     parts = int(sys.argv[1]) if len(sys.argv) > 1 else PARTS
-    taken_s, work_s = zip(*inspect_parts(lasers, streams, valid, parts), strict=True)
+    taken_s, work_s = zip(*inspect_parts(scan, streams, parts), strict=True)
     rates = [points / one_s / 1e6 for one_s in taken_s]
     rate = statistics.median(rates)
     print(f"Whole cell: {points / 1e6:.1f} M points, {parts} parts, none lost, all passed")

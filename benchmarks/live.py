@@ -1,8 +1,7 @@
 """The live cell, replaying a bag over DDS: throughput, time to the verdict, and memory.
 
-The reference scan is 36,000 profiles of 800 points on the pinion, from two sensors. Rays are cast
-for one tooth-periodic stretch, which is then repeated around the gear. Every point has its own x,
-which doubles the bytes of a sensor with a fixed pitch.
+The scan is that of cast_scan.py. Every point has its own x, which doubles the bytes of a sensor
+with a fixed pitch.
 """
 
 import math
@@ -13,21 +12,17 @@ import tempfile
 import time
 import timeit
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 import rclpy
+from cast_scan import APEX_UM, PROFILES, STEP_DEG, CastScan
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
 
 from hgear_inspect import msg
 from hgear_inspect.cell.config import load_config
-from hgear_inspect.devices import Scan
-from hgear_inspect.devices.simulation import GearFaults, Part, default_lasers, scan_part
-from hgear_inspect.flanks.builder import grid_for
-from hgear_inspect.gear import SIDES, load_recipe, parse_recipe
-from hgear_inspect.instrument.correction import MOTIONS, Correction
+from hgear_inspect.gear import load_recipe, parse_recipe
 from hgear_inspect.instrument.messages.job_notes import job_notes
 from hgear_inspect.instrument.messages.units import row_major_m
 from hgear_inspect.io.bags import BagWriter
@@ -39,8 +34,6 @@ from hgear_inspect.nodes.support.arrays import packed
 from hgear_inspect.nodes.support.flow_control import WINDOW_BATCHES
 from hgear_inspect.results.findings import Findings
 
-PROFILES = 18_000  # for each of two sensors
-APEX_UM = 6.0
 LOADING_S = 1.0  # between parts; the cloud node thins the last one's cloud in it
 WHEEL = """
 gear: {kind: herringbone, teeth: 400, normal_module_mm: 2.5, normal_pressure_angle_deg: 22.5,
@@ -50,75 +43,40 @@ tolerances: {iso_class: 7, symmetry_um: 50}
 """
 
 
-def slight_correction(recipe, sensors):
-    """A qualification's, at its full cost. These sensors are ideal, so it is of nanometres."""
-    grid, random = grid_for(recipe), np.random.default_rng(0)
-
-    def errors(*shape):
-        return random.normal(0, 0.001, shape).round(4).tolist()
-
-    optics = [
-        {
-            "sensor": sensor,
-            "helix": helix,
-            "side": side,
-            "roll_range_mm": (grid.roll_start_mm, grid.roll_end_mm),
-            "error_um": errors(grid.roll_cells, grid.face_cells),
-        }
-        for sensor, helix, side in product(sensors, recipe.gear.helices, SIDES)
-        if sensor.startswith(side)
-    ]
-    stage = {"harmonics": {motion: errors(64, 2) for motion in MOTIONS}}
-    return Correction(gear=recipe.gear, stage=stage, optics=optics)
-
-
 def record(bag, recipe, *, width=800):
     """Write the scan, with so many points a profile. Returns the points, and the valid."""
-    lasers, step_deg = default_lasers(recipe.gear), 360 / PROFILES
-    period = PROFILES // math.gcd(PROFILES, recipe.gear.teeth)
-    part = Part(gear=recipe.gear, faults=GearFaults(apex_um=APEX_UM))
-    stretch = Scan(0, step_deg, 1, period * step_deg)
-    ranges_m = {}
-    for name, laser in lasers.items():
-        cast = scan_part(part, laser.model_copy(update={"points": width}), stretch)
-        ranges_m[name] = [mm / 1000 for mm in (cast.x_mm, cast.z_mm)]
+    scan = CastScan(recipe, width)
     job = msg.Job(
         recipe_yaml=recipe.to_yaml(),
-        sweep=msg.Sweep(step=math.radians(step_deg), speed=1.0, length=math.tau),
+        sweep=msg.Sweep(step=math.radians(STEP_DEG), speed=1.0, length=math.tau),
         sensors=[
             msg.Sensor(name=name, sensor_to_cell=row_major_m(laser.pose.matrix()))
-            for name, laser in lasers.items()
+            for name, laser in scan.lasers.items()
         ],
         table_to_gear=np.eye(4).ravel(),
-        traceability_json=job_notes(Findings(), slight_correction(recipe, lasers)),
+        traceability_json=job_notes(Findings(), scan.correction()),
     )
-    random = np.random.default_rng(0)
-
-    def noise_m(profiles):
-        """A flank map that repeated itself would pack into next to nothing."""
-        return (random.random((profiles, width), np.float32) - 0.5) * 2e-6
-
     with BagWriter(bag) as writer:
         for job.step in (msg.Job.ARM, msg.Job.SCAN):
             writer.write("job", "hgear_inspect/msg/Job", serialize_message(job), 0)
         for first in range(0, PROFILES, BATCH_POINTS // width):
             index = np.arange(first, min(first + BATCH_POINTS // width, PROFILES))
-            for name, (x_m, z_m) in ranges_m.items():
+            for name in scan.lasers:
+                x_m, z_m = (mm / 1000 for mm in scan.profiles_mm(name, index))
                 batch = msg.ProfileBatch(
                     sensor=name,
                     profiles_before=first,
                     last=bool(index[-1] == PROFILES - 1),
                     sequence=packed("I", index),
                     encoder_counts=packed("I", index),
-                    angle=packed("d", np.radians((index + 1) * step_deg)),
+                    angle=packed("d", np.radians((index + 1) * STEP_DEG)),
                     points_per_profile=width,
-                    x=packed("f", x_m[index % period]),
-                    z=packed("f", z_m[index % period] + noise_m(len(index))),
+                    x=packed("f", x_m),
+                    z=packed("f", z_m),
                 )
                 cdr = serialize_message(batch)
                 writer.write("profiles", "hgear_inspect/msg/ProfileBatch", cdr, 0)
-    valid = sum(int(np.isfinite(z_m).sum()) for _, z_m in ranges_m.values()) * PROFILES // period
-    return len(lasers) * PROFILES * width, valid
+    return scan.points, scan.valid_points
 
 
 def peak_memory_mb(pid):

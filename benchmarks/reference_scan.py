@@ -10,19 +10,25 @@ import subprocess
 import sys
 import tempfile
 import time
+from datetime import UTC, datetime
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
+import cast_scan
 import numpy as np
 
 from hgear_inspect.flanks import FlankMapBuilder, build_flank_map, compile_kernels
+from hgear_inspect.gear import load_recipe
+from hgear_inspect.io.recordings import write_recording
 from hgear_inspect.metrology.evaluation import EVALUATORS, run_evaluator
+from hgear_inspect.resources import share_path
 from support.clouds import PINION, TrueGear, make_recipe, with_reflections
 
 PROFILES, POINTS_A_PROFILE = 36_000, 800
 APEX_UM = 12.0
+SHIPPED_PINION = share_path("config", "pinion.yaml")
 TRUTH = TrueGear(PINION, 0.05)
 RECIPE = make_recipe(master={"teeth": 106}, tolerances={"iso_class": 6, "symmetry_um": 50})
 
@@ -79,16 +85,38 @@ def evaluate_process_s(points):
             file.write(b"property float x\nproperty float y\nproperty float z\nend_header\n")
             points.tofile(file)
             os.fsync(file.fileno())
-        command = [sys.executable, "-m", "hgear_inspect", "evaluate", cloud, "--recipe", recipe]
+        return process_s(cloud, "--recipe", recipe, apex_um=APEX_UM)
 
-        def run():
-            done = subprocess.run([*command, "--json"], stdout=subprocess.PIPE, check=True)
-            return json.loads(done.stdout)
 
-        result = run()  # also fills the compilation cache
-        worst = np.abs(np.array(result["apex"]["left"]["full_helix"]["f_P_um"]) - APEX_UM).max()
-        print(f"verdict {result['verdict']}; f_P within {worst:.3f} µm of what was put in")
-        return best_s(3, run)
+def evaluate_recording_s():
+    """As many points as raw profiles, with a calibration and a qualification's correction."""
+    scan, index = cast_scan.CastScan(load_recipe(SHIPPED_PINION)), np.arange(cast_scan.PROFILES)
+    lasers = {}
+    for name, laser in scan.lasers.items():
+        x_mm, z_mm = scan.profiles_mm(name, index)
+        angle_deg = np.broadcast_to((index[:, None] + 1) * cast_scan.STEP_DEG, x_mm.shape)
+        rows = np.stack([x_mm, angle_deg, z_mm], axis=-1).reshape(-1, 3)
+        lasers[name] = laser.pose.position_mm, laser.pose.rpy_deg, rows
+    with tempfile.TemporaryDirectory() as folder:
+        calibration, qualification = scan.qualify(folder)
+        write_recording(
+            part := Path(folder, "part"), {"measured_at": datetime.now(UTC)}, lasers, None
+        )
+        os.sync()
+        applied = "--calibration", calibration, "--qualification", qualification
+        return process_s(part, "--recipe", SHIPPED_PINION, *applied, apex_um=cast_scan.APEX_UM)
+
+
+def process_s(*arguments, apex_um):
+    command = [sys.executable, "-m", "hgear_inspect", "evaluate", *arguments, "--json"]
+
+    def run():
+        return subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+
+    result = json.loads(run())  # also fills the compilation cache
+    worst = np.abs(np.array(result["apex"]["left"]["full_helix"]["f_P_um"]) - apex_um).max()
+    print(f"verdict {result['verdict']}; f_P within {worst:.3f} µm of what was put in")
+    return best_s(3, run)
 
 
 def stream(points):
@@ -116,6 +144,7 @@ def main():
         "points to flank map, two threads": best_s(5, lambda: build_flank_map(points, RECIPE)),
         "the same streamed, one thread": best_s(3, lambda: stream(points)),
         "hgear-inspect evaluate --json, whole process": evaluate_process_s(points),
+        "the same of a recording, qualified": evaluate_recording_s(),
     }
     open3d_s = math.nan if "--without-open3d" in sys.argv else open3d_distance_s(points)
     seconds["Open3D distance query, two threads"] = open3d_s

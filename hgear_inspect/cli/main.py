@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # a terminal without µ is no reason to crash
     try:
         with starting_up() if argv is None else nullcontext():
-            args = _parser(arguments[:1]).parse_args(arguments)
+            args = _parsed(arguments)
         with exit_statuses(args):
             status = int(args.run(args))
         sys.stdout.flush()
@@ -67,6 +67,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _OUTPUT_CLOSED
     return status
+
+
+def _parsed(arguments: list[str]) -> argparse.Namespace:
+    try:
+        return _parser(arguments[:1]).parse_args(arguments)
+    except SystemExit as leaving:
+        if leaving.code and arguments[:1] == ["start"]:
+            from hgear_inspect.cli.start import on_usage_error
+
+            on_usage_error(arguments[1:])
+        raise
 
 
 def _parser(chosen: list[str]) -> argparse.ArgumentParser:

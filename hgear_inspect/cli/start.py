@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from hgear_inspect.nodes.client import CellClient, RunningInspection
 
 _LEAST_SILENCE_S = 10.0
-_ANNOUNCING_S = 1.0
+_ANNOUNCING_S, _FINDING_S = 1.0, 3.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,6 +80,18 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
+def on_usage_error(arguments: Sequence[str]) -> None:
+    """A part may be on the stage all the same, under the last one's PASS."""
+    lenient = argparse.ArgumentParser(add_help=False)
+    for option in ("--namespace", "--wait-s"):
+        lenient.add_argument(option, nargs="?")
+    given, wait_s = lenient.parse_known_args(arguments)[0], _FINDING_S
+    with suppress(TypeError, ValueError, argparse.ArgumentTypeError):
+        wait_s = seconds(given.wait_s)
+    with suppress(HgearError), _connect(given.namespace or "", _LEAST_SILENCE_S) as client:
+        client.announce_refusal("", "the command to start was mistyped", wait_s=wait_s)
+
+
 def _connect(namespace: str, silence_s: float) -> CellClient:
     with needing_ros():
         from hgear_inspect.nodes.client import CellClient
@@ -99,7 +112,7 @@ def _goal(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _finite(option: str, text: str | None) -> float | None:
-    """Not left to argparse, which exits before the cell can be told."""
+    """Not left to argparse, so that the cell is told the part and the cause."""
     if text is None:
         return None
     with suppress(ValueError):

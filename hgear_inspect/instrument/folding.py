@@ -110,34 +110,14 @@ def _to_gear_frame(
     work: tuple[FloatArray, FloatArray],
 ) -> int:
     """Write the valid points to `points_mm` and count them; −1 if one is out of all range."""
-    to_gear, error = work
     largest, valid = _LARGEST_COORDINATE_MM / unit_mm, 0
+    to_gear, placed_at = work[0], math.nan
     for profile in range(z_in.shape[0]):
         if not math.isfinite(angle_rad[profile]):
             continue
-        place = angle_rad[profile] / math.tau % 1.0 * (len(stage_errors) - 1)
-        node = min(int(place), len(stage_errors) - 2)
-        for motion in range(6):
-            below, above = stage_errors[node, motion], stage_errors[node + 1, motion]
-            error[motion] = below + (place - node) * (above - below)
-        cos, sin = math.cos(angle_rad[profile] + error[5]), math.sin(angle_rad[profile] + error[5])
-        for column in (0, 2, 3):
-            a, b, c = (
-                sensor_to_cell[0, column],
-                sensor_to_cell[1, column],
-                sensor_to_cell[2, column],
-            )
-            is_origin = sensor_to_cell[3, column]
-            cell_x = a - is_origin * error[0] - error[4] * c
-            cell_y = b - is_origin * error[1] + error[3] * c
-            cell_z = c - is_origin * error[2] - error[3] * b + error[4] * a
-            for row in range(3):
-                to_gear[row, column] = (
-                    table_to_gear[row, 0] * (cos * cell_x + sin * cell_y)
-                    + table_to_gear[row, 1] * (cos * cell_y - sin * cell_x)
-                    + table_to_gear[row, 2] * cell_z
-                    + table_to_gear[row, 3] * is_origin
-                )
+        if angle_rad[profile] != placed_at:  # In a recording each point is a profile of its own.
+            placed_at = angle_rad[profile]
+            _place(placed_at, sensor_to_cell, stage_errors, table_to_gear, *work)
         xx, xy, xz = to_gear[0, 0] * unit_mm, to_gear[1, 0] * unit_mm, to_gear[2, 0] * unit_mm
         zx, zy, zz = to_gear[0, 2] * unit_mm, to_gear[1, 2] * unit_mm, to_gear[2, 2] * unit_mm
         ox, oy, oz = to_gear[0, 3], to_gear[1, 3], to_gear[2, 3]
@@ -153,3 +133,34 @@ def _to_gear_frame(
             elif not (math.isnan(x) or math.isnan(z)):
                 return -1
     return valid
+
+
+@kernel(fastmath={"contract"})
+def _place(
+    angle_rad: float,
+    sensor_to_cell: FloatArray,
+    stage_errors: FloatArray,
+    table_to_gear: FloatArray,
+    to_gear: FloatArray,
+    error: FloatArray,
+) -> None:
+    """Fill in the stage's `error` at this angle, and the sensor's x, z and origin `to_gear`."""
+    place = angle_rad / math.tau % 1.0 * (len(stage_errors) - 1)
+    node = min(int(place), len(stage_errors) - 2)
+    for motion in range(6):
+        below, above = stage_errors[node, motion], stage_errors[node + 1, motion]
+        error[motion] = below + (place - node) * (above - below)
+    cos, sin = math.cos(angle_rad + error[5]), math.sin(angle_rad + error[5])
+    for column in (0, 2, 3):
+        a, b, c = sensor_to_cell[0, column], sensor_to_cell[1, column], sensor_to_cell[2, column]
+        is_origin = sensor_to_cell[3, column]
+        cell_x = a - is_origin * error[0] - error[4] * c
+        cell_y = b - is_origin * error[1] + error[3] * c
+        cell_z = c - is_origin * error[2] - error[3] * b + error[4] * a
+        for row in range(3):
+            to_gear[row, column] = (
+                table_to_gear[row, 0] * (cos * cell_x + sin * cell_y)
+                + table_to_gear[row, 1] * (cos * cell_y - sin * cell_x)
+                + table_to_gear[row, 2] * cell_z
+                + table_to_gear[row, 3] * is_origin
+            )

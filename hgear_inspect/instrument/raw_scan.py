@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -18,6 +19,7 @@ from hgear_inspect.instrument.calibration import Calibration
 from hgear_inspect.instrument.correction import Correction, StageCurve
 from hgear_inspect.instrument.datum import Datum
 from hgear_inspect.instrument.folding import ProfileFolder
+from hgear_inspect.two_cores import side_by_side
 
 __all__ = ["RawLaser", "RawScan", "in_pieces"]
 
@@ -92,7 +94,7 @@ class RawScan:
         if not len(points_mm):
             stylus_mm = 0.0
             folder = ProfileFolder(recipe, self.sensor_to_cell(calibration), np.eye(4))
-            for _, piece in self._pieces(folder):
+            for piece in (one for name in self.lasers for one in self._pieces(folder, name)):
                 beside = piece[_beside_teeth(piece, recipe.gear, 0.0, recipe.datum.max_clamping_mm)]
                 points_mm = thin_out(np.concatenate([points_mm, beside]), _MOST_DATUM_POINTS)
         try:
@@ -113,29 +115,31 @@ class RawScan:
     ) -> FlankMapBuilder:
         poses = self.sensor_to_cell(calibration)
         folder = ProfileFolder(recipe, poses, table_to_gear, correction, stage=stage)
-        seen = set()
-        for name, points_mm in self._pieces(folder):
-            folder.builder.add(points_mm, name)
-            seen |= {name} if len(points_mm) else set()
-        for name in self.lasers:
-            if name not in seen:
+
+        def fold_one(name: str) -> None:
+            seen = 0
+            for points_mm in self._pieces(folder, name):
+                folder.builder.add(points_mm, name)
+                seen += len(points_mm)
+            if not seen:
                 raise InputError(f"{self.name}: every point of the laser {name!r} is invalid")
             folder.end(name)
+
+        side_by_side(fold_one, self.lasers)
         return folder.builder
 
-    def _pieces(self, folder: ProfileFolder) -> Iterator[tuple[str, FloatArray]]:
-        for name, laser in self.lasers.items():
-            for rows in laser.read():
-                with np.errstate(over="ignore"):
-                    x, z = (rows[:, column, None].astype(np.float32) for column in (0, 2))
-                points_mm = folder.to_gear(name, x, z, np.radians(rows[:, 1], dtype=np.float64))
-                if points_mm is None:
-                    raise InputError(
-                        f"{self.name}: the laser {name!r} has points outside any measuring range; "
-                        "its columns are x in mm, the stage angle in degrees and z in mm, and an "
-                        "invalid point is NaN or left out"
-                    )
-                yield name, points_mm
+    def _pieces(self, folder: ProfileFolder, name: str) -> Iterator[FloatArray]:
+        for rows in self.lasers[name].read():
+            with np.errstate(over="ignore"):
+                x, z = (rows[:, column, None].astype(np.float32) for column in (0, 2))
+            angle_rad = np.multiply(rows[:, 1], math.pi / 180, dtype=np.float64)
+            if (points_mm := folder.to_gear(name, x, z, angle_rad)) is None:
+                raise InputError(
+                    f"{self.name}: the laser {name!r} has points outside any measuring range; "
+                    "its columns are x in mm, the stage angle in degrees and z in mm, and an "
+                    "invalid point is NaN or left out"
+                )
+            yield points_mm
 
 
 def _beside_teeth(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from functools import partial
@@ -46,6 +47,8 @@ _OF_A_GEAR = (
     "temperature_c",
     "simulated",
 )
+
+_reading = threading.Lock()  # Two lasers' texts at once would only double the memory.
 
 
 class _Mount(Settings):
@@ -173,7 +176,8 @@ def require_empty_folder(directory: str | os.PathLike[str]) -> Path:
 
 
 def _pieces(scan: _ScanFile, folder: Path) -> Iterator[NDArray[np.floating]]:
-    rows = scan.read(folder)
+    with _reading:
+        rows = scan.read(folder)
     for piece in in_pieces(rows):
         yield piece
         release_pages(rows)

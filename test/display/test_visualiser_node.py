@@ -145,6 +145,10 @@ def test_a_part_that_start_refuses_takes_the_pass_down_even_on_a_later_display(
         assert cause in capsys.readouterr().err
         assert cause in wait_for(lambda: heard)[0].message
     assert heard[0].part_id == "R 3"
+    heard.clear()
+    with pytest.raises(SystemExit, match="2"):
+        main(["start", "R-4", "--recipy", "x.yaml", "--namespace=line_1", "--wait-s", "120"])
+    assert "mistyped" in wait_for(lambda: heard)[0].message
 
     earlier = cell.supervisor.processes["visualiser"]
     earlier.terminate()

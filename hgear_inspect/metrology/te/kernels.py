@@ -19,7 +19,7 @@ TABLE_REFINEMENT = 4
 """Rows of the gap table for each mesh position."""
 
 _LANES = 256
-_LIFT, _FACING, _MATE = range(3)
+_GAP, _FACING, _MATE = range(3)
 _ZERO, _ONE = np.float32(0), np.float32(1)  # A plain number would make the arithmetic double.
 
 _compiled = kernel(fastmath=True)
@@ -40,10 +40,10 @@ def section_lifts(
     `table` is (position, gear node, 3): the gap between the ideal flanks, the mate's roll node that
     faces the point, and the gap's sag toward the next node. It has `margin` extra rows at each end.
     """
-    nodes, flat = gear_um.shape[2], lifts.reshape(-1, lifts.shape[2])
+    nodes, flat = gear_um.shape[2], np.ascontiguousarray(lifts).reshape(-1, lifts.shape[2])
     gear_um, mate_um = _by_node(gear_um), _by_node(mate_um)
     gear, mate = (np.empty((len(one), _LANES), np.float32) for one in (gear_um, mate_um))
-    highest = np.empty((3, nodes, _LANES), np.float32)
+    highest = np.empty((3, nodes, _LANES), np.float32)  # downward, upward and of the mate
     rows, ends = np.empty((nodes, 2), np.float32), np.empty((3, 3, _LANES), np.float32)
     best, going = np.empty((2, _LANES), np.float32)
     _section_lifts(
@@ -56,6 +56,8 @@ def section_lifts(
         flat,
         (gear, mate, highest, rows, ends, best, going),
     )
+    if not lifts.flags.c_contiguous:
+        lifts[...] = flat.reshape(lifts.shape)
 
 
 def _by_node(deviation_um: Grid) -> Grid:
@@ -98,7 +100,7 @@ def _section_lifts(
                     sag = table[row, node + upward - 1, 2]
                     node += step
                     _look_up(table, row, node, gear, mate, rows, rows_per_um, ends[there])
-                    room = gear[node], highest[upward, node]
+                    room = gear[node - step], gear[node], highest[upward, node]
                     if not _climb(
                         ends[here], ends[there], sag, mate_tip, upward, *room, best, going
                     ):
@@ -152,7 +154,7 @@ def _look_up(
     rows_per_um: np.float32,
     found: Grid,
 ) -> None:
-    """Fill in a node's lift on an ideal mate, the mate's node that it faces, and the mate there.
+    """Fill in a node's ideal gap, the mate's node that it faces, and the mate's deviation there.
 
     Lanes cannot each read a row of their own. So all add up the few steps that any of them takes.
     """
@@ -160,12 +162,12 @@ def _look_up(
     gap, facing = table[row + lowest, node, 0], table[row + lowest, node, 1]
     least = most = facing
     for lane in range(_LANES):
-        found[_LIFT, lane], found[_FACING, lane] = gear[node, lane] - gap, facing
+        found[_GAP, lane], found[_FACING, lane] = gap, facing
     for ahead in range(lowest, math.floor(rows[node, 1]) + 1):
         next_gap, next_facing = table[row + ahead + 1, node, 0], table[row + ahead + 1, node, 1]
         for lane in range(_LANES):
             share = _unit(gear[node, lane] * rows_per_um - np.float32(ahead))
-            found[_LIFT, lane] -= share * (next_gap - gap)
+            found[_GAP, lane] += share * (next_gap - gap)
             found[_FACING, lane] += share * (next_facing - facing)
         gap, facing = next_gap, next_facing
         least, most = min(least, facing), max(most, facing)
@@ -190,7 +192,8 @@ def _climb(
     sag: np.float32,
     mate_tip: np.float32,
     upward: int,
-    gear: Grid,
+    gear_here: Grid,
+    gear_there: Grid,
     highest: Grid,
     best: Grid,
     going: Grid,
@@ -208,14 +211,16 @@ def _climb(
         per_span = _ONE / (end - start if end != start else _ONE)
         first = (min(max(start, _ZERO), mate_tip) - start) * per_span
         last = _ONE + (min(max(end, _ZERO), mate_tip) - end) * per_span
-        lift, rise = here[_LIFT, lane], there[_LIFT, lane] - here[_LIFT, lane]
+        lift, opening = gear_here[lane] - here[_GAP, lane], there[_GAP, lane] - here[_GAP, lane]
+        rise = gear_there[lane] - gear_here[lane] - opening
         start = lift + first * (rise + sag * (_ONE - first)) + here[_MATE, lane]
         end = lift + last * (rise + sag * (_ONE - last)) + there[_MATE, lane]
         bow = sag * (last - first) * (last - first)
         over = max(bow - abs(end - start), _ZERO)
         peak = max(start, end) + over * over / (np.float32(4) * bow + np.float32(1e-20))
         best[lane] = max(best[lane], peak if meets else best[lane])
-        hopeless = highest[lane] - gear[lane] + there[_LIFT, lane] <= best[lane]
+        # A thick or thin tooth meets its mate beside the ideal contact, so the gap may yet close.
+        hopeless = (highest[lane] - there[_GAP, lane] <= best[lane]) & (opening + sag >= _ZERO)
         going[lane] = _ZERO if off_mate | hopeless else going[lane]
         still += going[lane]
     return bool(still > _ZERO)

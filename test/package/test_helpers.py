@@ -1,0 +1,74 @@
+import json
+import math
+import threading
+import weakref
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hgear_inspect.results.json_text import from_json, to_json
+from hgear_inspect.two_cores import side_by_side
+from support.clouds import make_recipe
+
+
+def test_two_items_are_worked_on_at_once():
+    both = threading.Barrier(2, timeout=60)
+    for _ in range(3):  # The second thread is free again each time.
+        assert sorted(side_by_side(lambda _: both.wait(), "ab")) == [0, 1]
+
+
+def test_nested_work_keeps_its_order():
+    def row(first):
+        return side_by_side(lambda second: first * second, range(20))
+
+    assert side_by_side(row, range(9)) == [[a * b for b in range(20)] for a in range(9)]
+    assert side_by_side(row, []) == []
+
+
+@pytest.mark.parametrize("kind", [IndexError, KeyboardInterrupt])
+def test_the_error_is_that_of_the_earliest_item(kind):
+    second_failed = threading.Event()
+
+    def fail(item):
+        if item == "first":
+            assert second_failed.wait(60)
+        second_failed.set()
+        raise kind(item)
+
+    with pytest.raises(kind, match="first"):
+        side_by_side(fail, ["first", "second", "third"])
+    test_two_items_are_worked_on_at_once()
+
+
+def test_a_changed_copy_has_values_of_its_own():
+    gear = make_recipe().gear
+    radius_mm = gear.base_radius_mm
+    for teeth in range(30, 60):  # Each copy may take the address of the last.
+        copy = gear.model_copy(update={"teeth": teeth})
+        assert copy.base_radius_mm == pytest.approx(radius_mm * teeth / gear.teeth)
+        gone = weakref.ref(copy)
+        del copy
+        assert gone() is None
+
+
+texts = st.text(st.characters(codec=None)) | st.sampled_from(["NaN", "Infinity", "R\udcff3"])
+numbers = st.integers() | st.floats(allow_nan=False, allow_infinity=False)
+values = st.recursive(
+    st.none() | st.booleans() | numbers | texts,
+    lambda inner: st.lists(inner) | st.dictionaries(texts, inner),
+    max_leaves=8,
+)
+
+
+@given(values)
+def test_json_means_what_the_standard_librarys_does(value):
+    expected = json.loads(json.dumps({"key": value}))
+    text = to_json({"key": value})
+    assert json.loads(text.encode()) == from_json(text) == expected
+
+
+@pytest.mark.parametrize("number", [math.nan, math.inf, -math.inf])
+def test_json_refuses_what_is_no_number(number):
+    with pytest.raises(ValueError, match="Out of range"):
+        to_json({"values": [1.0, number]})
