@@ -29,7 +29,7 @@ from hgear_inspect.instrument.messages.profile_batches import compile_scan_kerne
 compile_kernels()
 compile_scan_kernel()
 """
-# Three of the demo's nodes would each compile this.
+# The demo's devices would wait for this.
 COMPILE_RAYS = """
 from hgear_inspect.devices import Scan
 from hgear_inspect.devices.simulation import Part, default_lasers, scan_part

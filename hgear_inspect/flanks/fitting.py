@@ -12,7 +12,14 @@ from hgear_inspect.compiling import kernel
 from hgear_inspect.flanks.samples import Samples
 from hgear_inspect.gear import FloatArray, Helix, Recipe, Side
 
-__all__ = ["TeethFit", "fit_teeth", "from_design", "tooth_moments", "without_chance"]
+__all__ = [
+    "TeethFit",
+    "fit_teeth",
+    "from_design",
+    "less_own_fit",
+    "tooth_moments",
+    "without_chance",
+]
 
 # Holds a term at zero where the samples cannot tell it, as across a single measured line.
 _RIDGE = 1e-5
@@ -74,6 +81,17 @@ def fit_teeth(
     freedom = np.maximum(np.diff(bounds) - size, 0).sum() - len(shared)
     variance = max(float(squares), 0.0) / max(int(freedom), 1)
     return TeethFit(each, common, np.asarray(correlation**2 * variance * inverse, float))
+
+
+def less_own_fit(
+    samples: Samples, each: NDArray[np.intp], terms: Sequence[FloatArray]
+) -> FloatArray:
+    """The deviations less each tooth's constant and terms. `each` counts every tooth's samples."""
+    constant, *amounts = fit_teeth(samples, len(each), terms).own.T
+    rest_um = samples.deviation_um - constant.repeat(each)
+    for amount, term in zip(amounts, terms, strict=True):
+        rest_um -= amount.repeat(each) * term
+    return rest_um
 
 
 def tooth_moments(

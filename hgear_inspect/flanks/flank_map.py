@@ -116,22 +116,26 @@ class FlankMap:
         trace's band could be inside it today, and outside when the record is evaluated again.
         """
         if (helix, side) not in self._samples:
-            block, grid = self.flank_index(helix, side), self.grid
-            occupied = self.count[block] > 0
-            roll_offset = as_stored("roll_offset", self.roll_offset[block])
-            face_offset = as_stored("face_offset", self.face_offset[block])
-            roll = grid.roll_centres_mm[:, None]
-            roll = roll + roll_offset.astype(float) * grid.roll_step_mm
-            z = grid.face_centres_mm(self.gear, helix)
-            z = z + face_offset.astype(float) * grid.face_step_mm(self.gear)
-            self._samples[helix, side] = Samples(
-                np.repeat(np.arange(self.gear.teeth), occupied.sum(axis=(1, 2))),
-                roll[occupied],
-                z[occupied],
-                self.deviation_um[block][occupied].astype(float),
-                self.count[block][occupied].astype(float),
-            )
+            self._samples[helix, side] = self.samples_of(helix, side, slice(None))
         return self._samples[helix, side]
+
+    def samples_of(self, helix: Helix, side: Side, teeth: slice | NDArray[np.intp]) -> Samples:
+        """As `samples`, of some teeth. Those are counted from 0."""
+        block, grid = (*self.flank_index(helix, side), teeth), self.grid
+        occupied = (count := self.count[block]) > 0
+        each = np.count_nonzero(occupied.reshape(len(count), -1), axis=1)
+        places = []
+        for name, centres_mm, step_mm in (
+            ("roll_offset", grid.roll_centres_mm[:, None], grid.roll_step_mm),
+            ("face_offset", grid.face_centres_mm(self.gear, helix), grid.face_step_mm(self.gear)),
+        ):
+            place_mm = np.multiply(
+                as_stored(name, getattr(self, name)[block]), step_mm, dtype=float
+            )
+            place_mm += centres_mm
+            places.append(place_mm.ravel() if occupied.all() else place_mm[occupied])
+        values = (cells[occupied].astype(float) for cells in (self.deviation_um[block], count))
+        return Samples(np.repeat(np.arange(len(count)), each), *places, *values)
 
     def turned_over(self) -> FlankMap:
         """The gear after half a turn about x: helices, sides and the order of the teeth swap."""

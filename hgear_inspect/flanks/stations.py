@@ -71,7 +71,8 @@ def scanned_range_mm(
     """
     if not len(samples):
         return range_mm
-    firsts = np.flatnonzero(np.diff(samples.tooth_index, prepend=-1))
+    teeth = np.arange(samples.tooth_index[-1] + 1)
+    firsts = np.unique(np.searchsorted(samples.tooth_index, teeth))
     low = max(range_mm[0], float(np.median(np.minimum.reduceat(position_mm, firsts))))
     high = min(range_mm[1], float(np.median(np.maximum.reduceat(position_mm, firsts))))
     return (low, high) if high - low >= _LEAST_SCANNED * (range_mm[1] - range_mm[0]) else range_mm

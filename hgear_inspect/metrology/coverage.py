@@ -161,10 +161,10 @@ def _covered_share(flank_map: FlankMap, recipe: Recipe, helix: Helix, side: Side
     along = (samples.roll_mm - roll_low) / (roll_high - roll_low)
     across = (samples.z_mm - z_low) / (z_high - z_low)
     inside = (along >= 0) & (along < 1) & (across >= 0) & (across < 1)
-    tooth = samples.tooth_index[inside]
-    typical = np.quantile(np.bincount(tooth, minlength=teeth), 0.75)
+    bounds = np.searchsorted(samples.tooth_index, np.arange(teeth + 1))
+    typical = np.quantile(np.diff(np.searchsorted(np.flatnonzero(inside), bounds)), 0.75)
     patches = int(np.clip(math.sqrt(typical / _SAMPLES_A_PATCH), *_PATCHES_EACH_WAY))
-    row, column = ((share[inside] * patches).astype(int) for share in (along, across))
+    row, column = ((share * patches).astype(np.int32) for share in (along, across))
     held = np.zeros((teeth, patches, patches), bool)
-    held[tooth, row, column] = True
+    held.ravel()[((samples.tooth_index * patches + row) * patches + column)[inside]] = True
     return held.mean(axis=(1, 2))

@@ -16,14 +16,15 @@ from typing import Any
 import numpy as np
 
 from hgear_inspect.flanks import FlankMap, Samples, Touches
-from hgear_inspect.flanks.fitting import fit_teeth, from_design
+from hgear_inspect.flanks.fitting import fit_teeth, from_design, tooth_moments
+from hgear_inspect.flanks.surface.medians import middle
 from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.flanks.surface.shape import FlankShape, SharedDetail, scaled
 from hgear_inspect.gear import SIDES, Helix, Recipe, Side
 from hgear_inspect.gear.modifications import helix_slope_sign
 from hgear_inspect.results.findings import Check, Findings, lookup
 
-__all__ = ["AGREEMENT_SIGMAS", "agreement_checks", "compare_with_scan"]
+__all__ = ["AGREEMENT_SIGMAS", "agreement_checks", "compare_with_scan", "compile_comparison"]
 
 AGREEMENT_SIGMAS = 3
 _ROOT = "minus_scan"
@@ -31,6 +32,13 @@ _WAVES = 3  # a turn
 _LEAST_SPAN = 0.5  # of the two units that a flank has each way
 _MOST_CELLS = 40_000
 _SEEN_SHARE = 0.05
+
+
+def compile_comparison() -> None:
+    """Compile, or load from the cache, the kernels that `compare_with_scan` calls."""
+    many = np.ones(10_000)
+    middle(many)
+    tooth_moments([many], many, np.array([0, len(many)]))
 
 
 def compare_with_scan(touches: Touches, flank_map: FlankMap, recipe: Recipe) -> Findings:

@@ -26,6 +26,7 @@ from hgear_inspect.cell.roster import Roster
 from hgear_inspect.errors import HgearError
 from hgear_inspect.inputs.settings import validate
 from hgear_inspect.inputs.yaml_input import parse_yaml
+from hgear_inspect.metrology.second_opinion import compile_comparison
 from hgear_inspect.nodes import topics
 from hgear_inspect.nodes.loading.cell_access import CellAccess
 from hgear_inspect.nodes.support.announcing import characteristics_of
@@ -47,6 +48,8 @@ class Coordinator(Node):
         moving, receivers = _devices(given), _receivers(given)
         others = [*moving, *receivers, *EVALUATORS, *(["replay"] if given.replay else [])]
         config = _config(given)
+        if given.stylus_diameter_mm or given.replay:
+            compile_comparison()
         self._cell = Cell(
             parameters=given,
             instance=uuid.uuid4().hex,

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from hgear_inspect.flanks import FlankMapBuilder, build_flank_map
 from hgear_inspect.flanks import builder as builder_module
+from hgear_inspect.flanks.packing import STEPS
 from hgear_inspect.metrology.evaluation import evaluate
 from support.clouds import PINION, SPUR, TrueGear, gears, make_recipe, with_reflections
 from support.references.plain_map import plain_flank_map
@@ -44,9 +45,10 @@ def test_every_cell_equals_the_plain_path(drawn, rotation, dtype, stylus):
     recipe = make_recipe(drawn, scan={"roll_cells": 16, "face_cells": 8})
     fast, plain = fast_and_plain(with_reflections(points, 0.1).astype(dtype), recipe, stylus)
     assert np.array_equal(fast.count, plain.count)
-    assert np.abs(fast.deviation_um - plain.deviation_um).max() < 1e-4
-    assert np.abs(fast.roll_offset - plain.roll_offset).max() < 1e-6
-    assert np.abs(fast.face_offset - plain.face_offset).max() < 1e-6
+    for name, step in STEPS.items():  # The rare cell that lies between two steps takes either.
+        apart = np.abs(getattr(fast, name) - getattr(plain, name))[fast.count > 0]
+        assert apart.max() <= step
+        assert np.mean(apart > 0) < 0.01
 
 
 def test_no_result_moves_against_the_plain_path():

@@ -39,6 +39,7 @@ def test_the_version_is_the_same_everywhere():
 def test_package_xml_names_every_import(imported):
     keys = {item.text for item in MANIFEST if item.tag in ("depend", "exec_depend")}
     modules = {key.removeprefix("python3-").removesuffix("-pip").replace("-", "_") for key in keys}
+    modules |= {"backports" for module in modules if module.startswith("backports_")}
     assert imported - modules == set()
 
 

@@ -11,7 +11,6 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import replace
 from functools import wraps
 from itertools import product
 from typing import NamedTuple, TypeVar, get_args
@@ -19,7 +18,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hgear_inspect.flanks.fitting import fit_teeth
+from hgear_inspect.flanks.fitting import less_own_fit
 from hgear_inspect.flanks.flank_map import FlankMap
 from hgear_inspect.flanks.surface.medians import middle
 from hgear_inspect.gear import SIDES, FloatArray, Helix, Side
@@ -85,22 +84,16 @@ def scan_noise(flank_map: FlankMap, helix: Helix, side: Side) -> Noise:
 def own_residuals(flank_map: FlankMap, helix: Helix, side: Side) -> tuple[FloatArray, FloatArray]:
     """(tooth, roll, face) of some teeth: the cells less each tooth's smooth shape, and counts."""
     grid, block = flank_map.grid, flank_map.flank_index(helix, side)
-    samples, counts = flank_map.samples(helix, side), flank_map.count[block]
-    bounds = np.searchsorted(samples.tooth_index, np.arange(len(counts) + 1))
-    seen = np.flatnonzero(np.diff(bounds) >= _FEWEST_SAMPLES)
-    if not len(seen):
+    counts = flank_map.count[block]
+    each = np.count_nonzero(counts, axis=(1, 2))
+    if not len(seen := np.flatnonzero(each >= _FEWEST_SAMPLES)):
         return np.zeros((0, 0, 0)), np.zeros((0, 0, 0))
     teeth = seen[:: math.ceil(len(seen) / _MOST_TEETH)]
-    each = np.diff(bounds)[teeth]
-    samples = samples.take(np.concatenate([np.arange(*bounds[one : one + 2]) for one in teeth]))
-    samples = replace(samples, tooth_index=np.arange(len(teeth)).repeat(each))
+    samples, each = flank_map.samples_of(helix, side, teeth), each[teeth]
     u = 2 * (samples.roll_mm - grid.roll_start_mm) / (grid.roll_end_mm - grid.roll_start_mm) - 1
     v = 2 * (samples.z_mm - flank_map.gear.mid_face_mm(helix)) / flank_map.gear.face_width_mm
     terms = [u, v, u * u, u * v, v * v]
-    own = fit_teeth(samples, len(teeth), terms).own.T
-    rest_um = samples.deviation_um - own[0].repeat(each)
-    for amounts, term in zip(own[1:], terms, strict=True):
-        rest_um -= amounts.repeat(each) * term
+    rest_um = less_own_fit(samples, each, terms)
     count = counts[teeth].astype(float)
     residual_um = np.zeros(count.shape)
     residual_um[count > 0] = rest_um
@@ -132,7 +125,8 @@ def _ring_levels(
 def _between_neighbours(residual_um: FloatArray, count: FloatArray) -> float:
     """The variance of one point, as the differences between cells that touch show it."""
     variances = [0.0]
-    for cells, points in ((residual_um, count), (residual_um.swapaxes(1, 2), count.swapaxes(1, 2))):
+    both = np.array([residual_um, count], np.float32)
+    for cells, points in (both, both.swapaxes(2, 3)):
         weight = points[:, 1:] * points[:, :-1] / np.maximum(points[:, 1:] + points[:, :-1], 1)
         squares = (np.diff(cells, axis=1) ** 2 * weight)[weight > 0]
         if len(squares) >= _FEWEST_SAMPLES:

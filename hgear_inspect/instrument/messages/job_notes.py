@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from typing import Any
 
 from hgear_inspect.inputs.settings import validate
@@ -23,7 +22,7 @@ def job_notes(findings: Findings, correction: Correction | None) -> str:
 
 
 def correction_of(job: Any) -> Correction | None:
-    stated = json.loads(job.traceability_json or "{}").get("values", {}).get(_CORRECTION)
+    stated = Findings.from_json(job.traceability_json or "{}").values.get(_CORRECTION)
     return None if stated is None else validate(Correction, stated, source="the job's correction")
 
 

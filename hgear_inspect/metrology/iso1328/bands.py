@@ -207,7 +207,7 @@ def _onto_trace(
     weight = patch.count * inside
     u, v = patch.along, patch.across
     fitted, _ = fit_quadric(replace(patch, count=weight), teeth)
-    c = fitted.T[:, patch.tooth_index]
+    c = fitted.T.take(patch.tooth_index, axis=1)
     slope, bow, twist = c[_FIRST_CROSS_TERM:]
     deviation = patch.deviation_um - v * (slope + bow * v + twist * u)
 

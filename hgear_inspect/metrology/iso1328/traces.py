@@ -268,12 +268,12 @@ class FlankTracer:
         """
         samples = self._samples
         stride = len(samples) // (_TWIST_SAMPLES * self._gear.teeth) | 1
-        index = np.arange(0, len(samples), stride)
-        index = index[
-            self._roll.holds(samples.roll_mm[index]) & self._face.holds(samples.z_mm[index])
-        ]
-        along = self._roll.scaled(samples.roll_mm[index])
-        patch = self._patch(samples.take(index), along, self._face.scaled(samples.z_mm[index]))
+        inside = self._roll.holds(samples.roll_mm[::stride]) & self._face.holds(
+            samples.z_mm[::stride]
+        )
+        samples = samples.take(stride * np.flatnonzero(inside))
+        along, across = self._roll.scaled(samples.roll_mm), self._face.scaled(samples.z_mm)
+        patch = self._patch(samples, along, across)
         coefficients, mean_squares = fit_quadric(patch, self._gear.teeth)
         if mean_squares[:, -1].min() < 0.04:  # An evenly covered flank has 1/9.
             return None
@@ -284,7 +284,8 @@ class FlankTracer:
 
     def _patch(self, samples: Samples, along: FloatArray, across: FloatArray) -> Patch:
         deviation_um = from_design(samples, self._recipe, self._helix, self._side).deviation_um
-        deviation_um = deviation_um - sum(wave.in_cells(samples) for wave in self._waves)
+        for wave in self._waves:
+            deviation_um = deviation_um - wave.in_cells(samples)
         return Patch(samples.tooth_index, along, across, deviation_um, samples.count)
 
 

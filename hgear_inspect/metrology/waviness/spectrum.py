@@ -14,13 +14,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hgear_inspect.errors import InputError
 from hgear_inspect.flanks import FlankMap, Samples
-from hgear_inspect.flanks.fitting import fit_teeth, from_design
+from hgear_inspect.flanks.fitting import from_design, less_own_fit, tooth_moments
 from hgear_inspect.flanks.surface.noise import scan_noise
 from hgear_inspect.flanks.surface.shape import scaled
 from hgear_inspect.flanks.surface.waves import kept_in_cells
@@ -109,10 +110,8 @@ def _spectrum(cells: Samples, flank_map: FlankMap, helix: Helix, side: Side) -> 
     on_gear = (on_tooth + cells.tooth_index * bins_a_pitch) % bins
 
     u, v = scaled(gear, helix, cells.roll_mm, cells.z_mm)
-    terms = np.array([np.ones(len(cells)), u, v, u * u, u * v, v * v])
-    own = fit_teeth(cells, teeth, list(terms[1:])).own
-    fitted_um = np.einsum("ti,ti->i", own.T.repeat(each, 1), terms)
-    rest = replace(cells, deviation_um=cells.deviation_um - fitted_um)
+    terms = [u, v, u * u, u * v, v * v]
+    rest = replace(cells, deviation_um=less_own_fit(cells, each, terms))
     weight = np.minimum(cells.count, cells.count.mean())  # as in that fit
     weight /= weight.sum()
 
@@ -150,10 +149,10 @@ class _Likeness:
     """Products of two waves over a mean tooth's points, each less what the tooth's terms fit."""
 
     def __init__(
-        self, at_bin: Indices, weight: FloatArray, terms: FloatArray, bins: int, highest: int
+        self, at_bin: Indices, weight: FloatArray, terms: list[FloatArray], bins: int, highest: int
     ) -> None:
-        weighted = terms * weight
-        sizes, axes = np.linalg.eigh(weighted @ terms.T)
+        weighted = chain([weight], (weight * term for term in terms))
+        sizes, axes = np.linalg.eigh(tooth_moments(terms, weight, np.array([0, len(weight)]))[0])
         told = sizes > 1e-6 * sizes.max()
         transforms = _transforms(at_bin, weighted, bins, highest)
         self._pattern = transforms[0]  # The first term is the constant.
