@@ -192,12 +192,16 @@ class _Stream:
         self._sample_stride = 1
 
     def add(self, points: NDArray[np.floating]) -> None:
+        earlier = self.points_read
         self.keep_sample(points)
+        # Tried at fixed counts of points, so that batching cannot change the outcome.
+        while self.rotation_rad is None and not self.overflowed and len(points):
+            some, points = np.split(points, [self._next_attempt - earlier])
+            self._waiting.append(np.array(some))
+            if (earlier := earlier + len(some)) == self._next_attempt:
+                self._try_lock()
         if self.rotation_rad is not None:
             self.fold(points)
-        elif not self.overflowed:
-            self._waiting.append(np.array(points))
-            self._try_lock()
 
     def start(self, rotation_rad: float) -> None:
         self.rotation_rad = rotation_rad
@@ -228,19 +232,15 @@ class _Stream:
         self.points_read += len(points)
 
     def _try_lock(self) -> None:
-        """Try at fixed counts of points, so that batching cannot change the outcome."""
-        while self.points_read >= self._next_attempt:
-            self._waiting = [np.concatenate(self._waiting)]
-            sample = thin_out(self._waiting[0][: self._next_attempt], _SAMPLE_POINTS // 2)
-            sample = mid_flank_points(sample, self._gear, self.ball_mm)
-            lock = find_rotation(sample, self._gear, self.ball_mm)
-            if len(sample) >= 200 and lock.fits and not lock.ambiguous:
-                self.start(lock.rotation_rad)
-                return
-            if self._next_attempt >= _MAX_WAITING_POINTS:
-                self._waiting, self.overflowed = [], True
-                return
-            self._next_attempt *= 2
+        self._waiting = [np.concatenate(self._waiting)]
+        sample = thin_out(self._waiting[0], _SAMPLE_POINTS // 2)
+        sample = mid_flank_points(sample, self._gear, self.ball_mm)
+        lock = find_rotation(sample, self._gear, self.ball_mm)
+        if len(sample) >= 200 and lock.fits and not lock.ambiguous:
+            self.start(lock.rotation_rad)
+        elif self._next_attempt >= _MAX_WAITING_POINTS:
+            self._waiting, self.overflowed = [], True
+        self._next_attempt *= 2
 
     def fold(self, points: NDArray[np.floating], half: int = WHOLE) -> None:
         step = max(len(points), 1) if points.flags.c_contiguous else _CHUNK_POINTS
