@@ -178,4 +178,5 @@ def _summarise(
 
 @inlined
 def _in_steps(value: float, step: float) -> float:
-    return np.rint(value / step) * step
+    """As `as_stored` rounds a cell."""
+    return np.rint(np.float32(value) / step) * step

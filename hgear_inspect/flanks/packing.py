@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 __all__ = ["LOSS_UM", "STEPS", "as_stored", "is_rounded_by_packing", "pack", "unpack"]
 
-LOSS_UM = 0.01
-"""What rounding may change in a value that is evaluated from the cells."""
+LOSS_UM = 0.05
+"""What rounding may change in a value, since a fit's window may then take in another cell."""
 
 STEPS = {
     "deviation_um": 2**-10,

@@ -61,7 +61,7 @@ def test_a_scan_comes_back_to_the_last_digit(scanned):
     np.testing.assert_equal(stored.examination.arrays(), scanned.examination.arrays())
 
 
-@pytest.mark.parametrize(("name", "most"), zip(CELLS[1:], [5e-4, 2e-3, 2e-4, 2e-4], strict=True))
+@pytest.mark.parametrize(("name", "most"), [*zip(CELLS[1:], [5e-4, 2e-3, 2e-4, 2e-4], strict=True)])
 def test_a_map_with_finer_digits_is_marked_as_rounded(scanned, name, most):
     finer = getattr(scanned, name) + np.float32(1e-4)
     scanned = replace(scanned, **{name: finer})

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -29,10 +31,12 @@ def assert_same_results(recipe, fast_map, plain_map):
         np.testing.assert_allclose(values, plain[path], rtol=0, atol=0.01 + 1e-9, err_msg=path)
 
 
-def fast_and_plain(points, recipe, stylus=0.0):
+def fast_and_plain(points, recipe, stylus=0.0, plain_steps=STEPS):
     builder = FlankMapBuilder(recipe, stylus_diameter_mm=stylus)
     builder.add(points)
-    return builder.finish(), plain_flank_map(points, recipe, builder.rough_rotation_rad(), stylus)
+    fast = builder.finish()
+    with patch.dict(STEPS, plain_steps):
+        return fast, plain_flank_map(points, recipe, builder.rough_rotation_rad(), stylus)
 
 
 @settings(max_examples=10)
@@ -43,12 +47,11 @@ def test_every_cell_equals_the_plain_path(drawn, rotation, dtype, stylus):
     truth, stylus = TrueGear(drawn, rotation), stylus * drawn["normal_module_mm"]
     points = truth.cloud(per_flank=400, noise_um=3, stylus_diameter_mm=stylus)
     recipe = make_recipe(drawn, scan={"roll_cells": 16, "face_cells": 8})
-    fast, plain = fast_and_plain(with_reflections(points, 0.1).astype(dtype), recipe, stylus)
+    points, unrounded = with_reflections(points, 0.1).astype(dtype), dict.fromkeys(STEPS, 2**-40)
+    fast, plain = fast_and_plain(points, recipe, stylus, unrounded)
     assert np.array_equal(fast.count, plain.count)
-    for name, step in STEPS.items():  # The rare cell that lies between two steps takes either.
-        apart = np.abs(getattr(fast, name) - getattr(plain, name))[fast.count > 0]
-        assert apart.max() <= step
-        assert np.mean(apart > 0) < 0.01
+    for name, slack in (("deviation_um", 1e-4), ("roll_offset", 1e-6), ("face_offset", 1e-6)):
+        assert np.abs(getattr(fast, name) - getattr(plain, name)).max() < STEPS[name] / 2 + slack
 
 
 def test_no_result_moves_against_the_plain_path():

@@ -105,7 +105,7 @@ def test_reevaluation_repeats_the_result(measured, archive, run):
     again = run("reevaluate", "1", "--json")
     assert again.pop("reevaluates") == {"record": 1, "evaluated_at": measured["evaluated_at"]}
     assert again["checks"] == [pytest.approx(check, abs=0.01) for check in measured["checks"]]
-    assert largest_change_um(measured, again) <= 0.01 + 1e-9
+    assert largest_change_um(measured, again) == 0
     assert set(again) == set(measured)
     for key in ("verdict", "recipe", "probe", "scan", "datum", "not_evaluated", "warnings"):
         assert again[key] == measured[key]
