@@ -25,7 +25,7 @@ __all__ = [
 _RIDGE = 1e-5
 _STANDS_OUT = (3.0, 4.5)  # standard errors from which a tooth counts in part, and in full
 _FEWEST_TO_POOL = 8
-_MOST_WITHOUT_KERNEL = 2000  # samples; touches are spared the loading of Numba
+_MOST_WITHOUT_KERNEL = 2000  # samples; touches are spared the loading of LLVM
 
 
 @dataclass(frozen=True)

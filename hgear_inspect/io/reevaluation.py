@@ -81,8 +81,8 @@ def _withhold_what_rounding_may_have_passed(
     if result["verdict"] == "pass" and (doubtful or held):
         result["verdict"] = "inconclusive"
         result["warnings"].append(
-            f"the stored flank map is rounded, and the pass may hang on that {LOSS_UM} µm;"
-            " measure the part again"
+            f"the stored flank map is rounded, which may move a value by {LOSS_UM} µm, and the "
+            "pass may hang on that; measure the part again"
         )
 
 

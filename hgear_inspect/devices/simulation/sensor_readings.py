@@ -11,7 +11,9 @@ from hgear_inspect.devices.interfaces import COUNTER_MODULUS, ProfileBatch, Scan
 from hgear_inspect.devices.simulation.imperfections import SensorErrors, StageErrors
 from hgear_inspect.devices.simulation.layout import ENCODER_COUNTS_PER_TURN, LaserSetup
 from hgear_inspect.devices.simulation.part import Part
+from hgear_inspect.devices.simulation.rays import cast_rays, surface_normals
 from hgear_inspect.devices.simulation.solid import Solid
+from hgear_inspect.devices.simulation.speckle import speckle
 from hgear_inspect.frames import Floats, Vector, as_vector, turn_about_z
 
 COUNTS_PER_DEG = ENCODER_COUNTS_PER_TURN / 360
@@ -77,8 +79,6 @@ def measure_profiles(
     hours_on: float = 0.0,
 ) -> ProfileBatch:
     """One profile at each encoder count. Its noise depends on seed, sensor and count alone."""
-    from hgear_inspect.devices.simulation.rays import cast_rays  # Numba is slow to import
-
     errors = laser.errors
     stand_off_mm, lean = laser.stand_off_mm, math.radians(laser.camera_angle_deg)
     across = np.linspace(-0.5, 0.5, laser.points) * laser.width_mm / stand_off_mm
@@ -129,8 +129,6 @@ class _Hits(NamedTuple):
 def _describe_hits(
     solid: Solid, to_part: Floats, origins_mm: Floats, directions: Floats, depth_mm: Floats
 ) -> _Hits:
-    from hgear_inspect.devices.simulation.rays import surface_normals
-
     turn = to_part[:, :3, :3]
     in_sensor_mm = origins_mm + depth_mm[..., None] * directions
     place_mm = in_sensor_mm @ turn.transpose(0, 2, 1) + to_part[:, None, :3, 3]
@@ -144,8 +142,6 @@ def _optical_error_um(
     laser: LaserSetup, solid: Solid, hits: _Hits, sensor_seed: int, hours_on: float
 ) -> Floats:
     """Toward the sensor."""
-    from hgear_inspect.devices.simulation.speckle import speckle
-
     errors = laser.errors
     grains = turn_about_z(hits.place_mm, -solid.rotation_deg) / errors.speckle_grain_mm
     grain_seed = zlib.crc32(str(solid.surface_seed).encode(), sensor_seed)
@@ -186,8 +182,6 @@ def first_contact(
     Rays run from the ball's leading half along the move, and the shortest wins. A grid of them
     closes in on that one, so no normal or offset formula enters the result.
     """
-    from hgear_inspect.devices.simulation.rays import cast_rays
-
     length_mm = float(np.linalg.norm(end_mm - start_mm))
     if length_mm == 0:
         return None
