@@ -58,8 +58,11 @@ class Located:
 def locate(path: str, *, by_tooth: bool = False) -> Located | None:
     """None for a path that this release does not know. `by_tooth` also finds a row's list."""
     for row in TABLE:
+        keys = (row.key, row.by_tooth) if by_tooth and row.by_tooth else (row.key,)
+        if not path.endswith(keys):
+            continue
         block = re.sub(r"<(\w+)>", lambda step: f"(?P<{step[1]}>{_CHOICES[step[1]]})", row.block)
-        key = f"{row.key}|{row.by_tooth}" if by_tooth and row.by_tooth else row.key
+        key = "|".join(keys)
         if found := re.fullmatch(f"(probe.)?{block}.(?:{key})".replace(".", "[.]"), path):
             return Located(row, **found.groupdict(), probe=found[1] is not None)
     return None
