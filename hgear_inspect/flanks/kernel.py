@@ -262,6 +262,8 @@ def fold_points(
     c: Constants,
 ) -> None:
     """Add a `half` of C-contiguous points (n, 3) to `cells` and `challengers` (cells, COLUMNS)."""
+    if any(table.dtype != float or not table.flags.carray for table in (cells, challengers)):
+        raise ValueError("cells and challengers must be writable, C-contiguous float64")
     work = np.empty((4, _BLOCK + 8))  # Rows a whole page apart would be slow.
     places = np.zeros(_BLOCK + _LOOK_AHEAD, np.int32)
     _fold(points.reshape(-1), half, cells, challengers, c, work, places)

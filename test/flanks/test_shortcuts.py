@@ -112,3 +112,9 @@ def test_no_shortcut_of_the_search_changes_what_is_proven(seed, aspect, a_cell, 
     found = proven(*flank[:, None], np.full(chance.shape, share, np.float32), aspect, 15.0)[0]
     for place in zip(*np.nonzero(departing), strict=True):
         assert found[place] == plainly_proven(*flank.astype(float), share, aspect, *place)
+
+
+@pytest.mark.parametrize("values", [[], [np.nan]])
+def test_nothing_has_no_middle(values):
+    with pytest.raises(ValueError, match="no value"):
+        middle(np.array(values))

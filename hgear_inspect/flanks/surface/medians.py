@@ -18,7 +18,10 @@ _SIZE_BITS, _INFINITY_BITS = 0x7FFF_FFFF, 0x7F80_0000
 
 def middle(values: NDArray[np.floating]) -> float:
     """The median of many, in single precision; of an even number, the upper one."""
-    return float(_middles(values.reshape(1, 1, -1), 0, values.size)[0][1, 0])
+    (_, upper), known = _middles(values.reshape(1, 1, -1), 0, values.size)
+    if not known[0]:
+        raise ValueError("there is no value to take the median of")
+    return float(upper[0])
 
 
 def medians(values: NDArray[np.float32], axis: int) -> NDArray[np.float32]:
