@@ -38,6 +38,7 @@ WHOLE, BELOW, ABOVE = range(3)
 
 _BLOCK = 512  # all work arrays fit the first-level cache
 _GROUP = 32
+_IS_Z = np.tile(np.array([0, 0, 1], np.int32), _GROUP)
 _LOOK_AHEAD = 16  # points, whose cells are on their way from memory
 _BAND_SLACK_MM2 = 1e-3  # rounding must not decide here what the exact test decides later
 _TAN_EIGHTH = math.tan(math.pi / 8)
@@ -219,6 +220,17 @@ def _outranks(cells: FloatArray, challengers: FloatArray, cell: int, deviation: 
     return held > 1 and deviation < level < challengers[cell, SUM] / held
 
 
+@inlined
+def _lies_opposite(group: NDArray[np.floating], half: int) -> bool:
+    """True of a whole group on the other half. Reading x and y too is quicker than parting them."""
+    if half == WHOLE or len(group) < 3 * _GROUP:
+        return False
+    below = np.int32(0)
+    for i in range(3 * _GROUP):
+        below = np.int32(below + (_IS_Z[i] if group[i] < 0 else np.int32(0)))
+    return bool(below == (0 if half == BELOW else _GROUP))
+
+
 @_compiled
 def _gather(
     block: NDArray[np.floating],
@@ -242,6 +254,8 @@ def _gather(
     below, above, size = half != ABOVE, half != BELOW, 0
     for first in range(0, len(block) // 3, _GROUP):
         group, wanted = block[3 * first :], False
+        if _lies_opposite(group, half):
+            continue
         own_x, own_y, own_z = x[size:], y[size:], z[size:]
         length = min(_GROUP, len(group) // 3)
         for i in range(length):

@@ -61,13 +61,14 @@ def test_no_result_moves_against_the_plain_path():
     assert_same_results(recipe, *fast_and_plain(points, recipe))
 
 
-@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize("shuffled_every", [None, 97, 1])  # 97: a lone point among the other half's
 @pytest.mark.parametrize("drawn", [SPUR, PINION])
-def test_two_threads_give_exactly_what_one_gives(monkeypatch, drawn, shuffled):
+def test_two_threads_give_exactly_what_one_gives(monkeypatch, drawn, shuffled_every):
     recipe = make_recipe(drawn, scan={"roll_cells": 16, "face_cells": 8})
     points = with_reflections(TrueGear(drawn, 1.0).cloud(per_flank=2001, noise_um=2))
-    if shuffled:
-        points = np.random.default_rng(0).permutation(points)
+    if shuffled_every:
+        points = points[np.argsort(points[:, 2])]
+        points[::shuffled_every] = np.random.default_rng(0).permutation(points[::shuffled_every])
     one_thread = build_flank_map(points, recipe)
     monkeypatch.setattr(builder_module, "_TWO_THREAD_POINTS", 0)
     assert build_flank_map(points, recipe).to_bytes() == one_thread.to_bytes()
