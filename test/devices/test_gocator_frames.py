@@ -126,10 +126,11 @@ def test_bad_group_amid_sound_ones_is_refused(group):
     assert assert_same(SOUND * 2 + group + SOUND) is not None
 
 
-def test_python_sees_only_the_first_group(monkeypatch):
+@pytest.mark.parametrize("cuts", [[], [3 * len(SOUND) - 1, 9 * len(SOUND) - 20]])
+def test_python_sees_only_the_first_group(monkeypatch, cuts):
     seen, add = [], protocol.FrameAssembler.add
     monkeypatch.setattr(
         protocol.FrameAssembler, "add", lambda self, one: seen.append(one) or add(self, one)
     )
-    [block], _ = collected(SOUND * 50, [], 10**12)
+    [block], _ = collected(SOUND * 50, cuts, 10**12)
     assert (len(block.counters), b"".join(seen)) == (50, SOUND)

@@ -54,6 +54,8 @@ class FrameCollector:
                 del buffer[:size]
                 if self._is_full(most):
                     break
+                if _ends_within_a_profile(buffer):
+                    return False
             if (message := protocol.split_message(buffer)) is None:
                 return False
             frame = self._assembler.add(message)
@@ -85,6 +87,17 @@ class FrameCollector:
 
 def compile_collector() -> None:
     FrameCollector().take(bytearray(), 1)
+
+
+def _ends_within_a_profile(buffer: bytearray) -> bool:
+    """A stamp and part of its profile, as most reads end. The compiled pass will take them."""
+    if len(buffer) < _HEADER:
+        return False
+    stamp_length, control = protocol.HEADER.unpack_from(buffer)
+    if control != STAMP or not _HEADER <= stamp_length <= len(buffer) - _HEADER:
+        return False
+    length, _ = protocol.HEADER.unpack_from(buffer, stamp_length)
+    return len(buffer) - stamp_length < length <= LONGEST_MESSAGE
 
 
 def _empty(rows: int, points: int) -> Frames:
