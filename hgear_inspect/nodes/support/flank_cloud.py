@@ -27,8 +27,11 @@ def flank_rows(points_mm: FloatArray, gear: Gear, rotation_rad: float) -> NDArra
     voxel_mm = math.sqrt(_flank_area_mm2(gear) * _POINTS_A_VOXEL / len(kept))
     scaled = points_mm[kept] / voxel_mm
     central_first = np.argsort(np.square(scaled % 1 - 0.5).sum(axis=1))
-    voxels = np.column_stack([np.floor(scaled), at.side_index[kept]])[central_first]
-    kept = np.sort(kept[central_first[np.unique(voxels, axis=0, return_index=True)[1]]])
+    places = np.column_stack([np.floor(scaled), at.side_index[kept]]).astype(np.intp)
+    places -= places.min(axis=0)
+    # One number for each voxel, since sorting rows is far slower.
+    voxels = np.ravel_multi_index(tuple(places.T), places.max(axis=0) + 1)[central_first]
+    kept = np.sort(kept[central_first[np.unique(voxels, return_index=True)[1]]])
     normals = np.empty((len(kept), 3))
     for (h, helix), (s, side) in product(enumerate(gear.helices), enumerate(SIDES)):
         here = (at.helix_index[kept] == h) & (at.side_index[kept] == s)
