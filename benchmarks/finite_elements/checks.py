@@ -95,9 +95,8 @@ def whole_gear_misfit(pair, fineness=0.35):
 
     nodes, bricks, turns, copies = [], [], [], []
     for helix, mirror in enumerate((1, -1)):
-        order = (
-            np.r_[:20] if mirror == 1 else np.r_[4:8, :4, 12:16, 8:12, 16:20]
-        )  # keeps volumes positive
+        # This keeps the volumes positive.
+        order = np.r_[:20] if mirror == 1 else np.r_[4:8, :4, 12:16, 8:12, 16:20]
         for k in range(gear.teeth):
             cos, sin = math.cos(math.tau * k / gear.teeth), math.sin(math.tau * k / gear.teeth)
             turns.append(np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, mirror]]))

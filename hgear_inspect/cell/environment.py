@@ -51,9 +51,8 @@ def starting_up() -> Iterator[None]:
     They make objects by the hundred thousand and free none, yet the collector would search them
     again and again, and once more at the exit.
     """
-    os.environ.setdefault(
-        "PYDANTIC_DISABLE_PLUGINS", "1"
-    )  # It would read every package's metadata.
+    # Looking for plugins would read every package's metadata.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     gc.disable()
     atexit.register(gc.freeze)
     keep_large_buffers()
